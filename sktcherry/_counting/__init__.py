@@ -1,0 +1,1 @@
+"""From codes to counts and entropies, in batches."""

@@ -1,0 +1,161 @@
+"""The one interface through which the search sees data.
+
+The *cost* of a set of variables is, in bits per row, its entropy or a penalized form of
+it. A junction tree costs the sum over its clusters less the sum over its separators.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from math import lgamma, log, log2
+
+import numpy as np
+
+from .._kernels import scanning
+from .._kernels.arrays import Array
+from .sample import Sample
+from .stores import choose_store
+
+#: Costs closer than this are tied. It is far above the rounding of any kernel.
+TOLERANCE = 1e-10
+
+#: The equivalent sample size of the BDeu criterion.
+BDEU_PRIOR = 1.0
+
+_CALL_NANOSECONDS = 1e8  # per kernel call, so that an interrupt is answered soon
+
+Indices = Sequence[int] | Array
+
+
+class Costs(ABC):
+    """The costs of sets of the variables 0 to d - 1."""
+
+    cards: Array
+    total: float  # the number of rows, counting weights
+    penalized: bool  # whether a link can cost more than it gains
+    nanoseconds: float  # a rough time per table, only to size batches of work
+
+    def __len__(self) -> int:
+        return len(self.cards)
+
+    def extend(
+        self, separators: Sequence[Indices] | Array, candidates: Indices, first: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Cost m separators of one size, alone and with each of c candidates.
+
+        Returns arrays of shape (m,) and (m, c). Separator i skips the first ``first[i]``
+        candidates, which cost infinity. A candidate inside the separator gets a
+        meaningless cost.
+        """
+        return self._extend(
+            np.ascontiguousarray(separators, np.intp),
+            np.ascontiguousarray(candidates, np.intp),
+            np.zeros(len(separators), np.intp) if first is None else first,
+        )
+
+    @abstractmethod
+    def _extend(self, separators: Array, candidates: Array, first: Array) -> tuple[Array, Array]:
+        """Do the work of `extend`, on arrays."""
+
+    def of(self, variables: Indices) -> float:
+        """Return the cost of one set."""
+        return float(self.extend([variables], [])[0][0])
+
+    @cached_property
+    def singles(self) -> Array:
+        """The cost of each variable alone."""
+        return self.extend([()], np.arange(len(self)))[1][0]
+
+
+class CountedCosts(Costs):
+    """Costs under a criterion, from sums over the cells of contingency tables."""
+
+    def __init__(self, cards: Array, total: float, criterion: str) -> None:
+        self.cards, self.total, self.criterion = cards, total, criterion
+        self.penalized = criterion != "likelihood"
+
+    @abstractmethod
+    def _sums(self, separators: Array, candidates: Array, first: Array, prior: float) -> Array:
+        """As the scan kernel, with the separator's own sum in one more column."""
+
+    def _extend(self, separators: Array, candidates: Array, first: Array) -> tuple[Array, Array]:
+        n = self.total
+        if self.criterion == "bdeu":
+            prior, whole = BDEU_PRIOR, lgamma(n + BDEU_PRIOR) - lgamma(BDEU_PRIOR)
+        else:
+            prior, whole = 0.0, n * log(n)
+        costs = self._sums(separators, candidates, first, prior)
+        costs -= whole
+        costs /= -n * log(2)
+        if self.criterion == "bic":
+            cells = np.outer(self.cards[separators].prod(axis=1), [*self.cards[candidates], 1])
+            costs += (cells - 1) * (log2(max(n, 2)) / (2 * n))
+        return costs[:, -1], costs[:, :-1]
+
+
+class RowCosts(CountedCosts):
+    """Costs counted from complete rows, for sets of up to k variables."""
+
+    def __init__(self, sample: Sample, k: int, criterion: str = "likelihood") -> None:
+        super().__init__(sample.cards, sample.total, criterion)
+        self.store, self.nanoseconds = choose_store(sample, k)
+
+    def _sums(self, separators: Array, candidates: Array, first: Array, prior: float) -> Array:
+        candidates = np.concatenate([candidates, [len(self)]])
+        step = max(1, int(_CALL_NANOSECONDS / (self.nanoseconds * (len(candidates) + 8))))
+        parts = [
+            scanning.scan(self.store, separators[i : i + step], candidates, first[i : i + step], prior)
+            for i in range(0, len(separators), step)
+        ]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+class View(Costs):
+    """Some of the variables, numbered from 0, conditioned on some others."""
+
+    def __init__(self, costs: Costs, variables: Indices, given: Indices = ()) -> None:
+        self.costs = costs
+        self.variables, self.given = np.asarray(variables, np.intp), np.asarray(given, np.intp)
+        self.cards = costs.cards[self.variables]
+        self.total, self.penalized, self.nanoseconds = costs.total, costs.penalized, costs.nanoseconds
+        self._offset = costs.of(given) if len(given) else 0.0
+
+    def _extend(self, separators: Array, candidates: Array, first: Array) -> tuple[Array, Array]:
+        outer = np.hstack([np.tile(self.given, (len(separators), 1)), self.variables[separators]])
+        own, joint = self.costs.extend(outer, self.variables[candidates], first)
+        return own - self._offset, joint - self._offset
+
+
+class Memo(Costs):
+    """Remembers each separator's costs against all variables, in bounded memory."""
+
+    _MAX_CELLS = 1 << 25
+
+    def __init__(self, costs: Costs) -> None:
+        self.costs, self.cards = costs, costs.cards
+        self.total, self.penalized, self.nanoseconds = costs.total, costs.penalized, costs.nanoseconds
+        self._known: dict[tuple[int, ...], Array] = {}
+
+    def lines(self, separators: Sequence[tuple[int, ...]]) -> list[Array]:
+        """Return each sorted separator's costs with every variable, and last its own."""
+        if len(self._known) * (len(self) + 32) > self._MAX_CELLS:
+            self._known.clear()
+        new = list(dict.fromkeys(s for s in separators if s not in self._known))
+        for size in set(map(len, new)):
+            batch = [s for s in new if len(s) == size]
+            own, joint = self.costs.extend(batch, np.arange(len(self)))
+            self._known.update(zip(batch, np.column_stack([joint, own])))
+        return [self._known[s] for s in separators]
+
+    def of(self, variables: Indices) -> float:
+        if not len(variables):
+            return 0.0
+        return float(self.lines([tuple(variables[:-1])])[0][variables[-1]])
+
+    def _extend(self, separators: Array, candidates: Array, first: Array) -> tuple[Array, Array]:
+        lines = np.array(self.lines(list(map(tuple, np.sort(separators).tolist()))))
+        joint = lines[:, candidates]
+        joint[np.arange(len(candidates)) < first[:, None]] = np.inf
+        return lines[:, -1], joint

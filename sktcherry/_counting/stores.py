@@ -1,0 +1,124 @@
+"""Lay complete rows out in the way that makes their tables cheapest to count.
+
+Every store gets one extra variable, the last, which is constant. Counted against a
+separator it gives the separator's own table.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.special import xlogy
+
+from .._kernels.arrays import Array, BitStore, DenseStore, Levels, SparseStore, Store
+from .sample import Sample, row_blocks
+
+_MAX_COUNTERS = 1 << 23  # cells times slots that the bit and sparse kernels may hold
+_MAX_XLOGX = 1 << 16
+
+
+def choose_store(sample: Sample, k: int) -> tuple[Store, float]:
+    """Build the best store for tables of k variables, with its rough nanoseconds per table."""
+    cards = sample.cards
+    head, head_weights = next(sample.blocks())
+    slots_each = max(float(cards.mean()) - 1, 0.1)
+    cells = min((slots_each + 1) ** (k - 1), len(sample))
+    most_cells = min(np.sort(cards)[::-1][: k - 1].prod(dtype=float), len(sample))
+    roomy = most_cells * (cards - 1).sum() <= _MAX_COUNTERS
+    probe = replace(sample, rows=head[:256], weights=head_weights[:256])
+    modes, density = _modes(probe)
+
+    # Nanoseconds per row and table, as measured on a current x86 core.
+    dense = 0.8
+    bits = cells * slots_each / 300 if roomy and (sample.weights == 1).all() else np.inf
+    listed = (1 - (1 - density) ** max(k - 1, 1)) * (1.2 * density + 8 / len(cards))
+    if not roomy:
+        listed = np.inf
+    if bits <= min(dense, 2 * listed):
+        return bit_store(sample), bits * len(sample) + 4 * cells
+    if len(replace(sample, rows=head, weights=head_weights).merged()) < 0.75 * len(head):
+        sample = sample.merged()
+    store = sparse_store(sample, modes) if listed < dense / 2 else dense_store(sample)
+    return store, min(listed, dense) * len(sample) + 2 * cells * (slots_each + 1)
+
+
+def bit_store(sample: Sample) -> BitStore:
+    """Pack rows of weight 1 into one plane of bits per slot."""
+    cards, slots = sample.cards, _slots(sample.cards)
+    planes = np.zeros((slots[-1], -(-len(sample) // 512) * 64), np.uint8)
+    for block in row_blocks(len(sample), len(cards)):
+        codes = sample.rows[block]
+        if len(codes) % 8:
+            codes = np.pad(codes, ((0, -len(codes) % 8), (0, 0)))
+        place = slice(block.start // 8, (block.start + len(codes)) // 8)
+        for level in range(1, cards.max()):
+            # Which bit a row gets does not matter, and this order needs no transpose.
+            eighths = (codes == level).view(np.uint8).reshape(8, -1, len(cards))
+            packed = eighths[0]
+            for eighth in eighths[1:]:
+                packed += packed
+                packed += eighth
+            owners = np.flatnonzero(cards > level)
+            planes[slots[owners] + level - 1, place] = packed.T[owners]
+    words = planes.view(np.uint64)
+    return BitStore(_levels(sample, np.bitwise_count(words).sum(axis=1, dtype=float)), words)
+
+
+def sparse_store(sample: Sample, modes: Array) -> SparseStore:
+    """List the cells that differ from their column's mode.
+
+    The mode trades places with level 0, which changes no entropy.
+    """
+    slots = _slots(sample.cards)
+    lengths, listed = [np.zeros(1, np.intp)], []
+    for codes, _ in sample.blocks():
+        differs = codes != modes
+        cells = np.flatnonzero(differs)
+        columns, levels = cells % len(modes), codes.ravel()[cells]
+        levels = np.where(levels == 0, modes[columns], levels)
+        listed.append((slots[columns] + levels - 1).astype(np.int32))
+        lengths.append(differs.sum(axis=1))
+    row_starts, row_slots = np.concatenate(lengths).cumsum(), np.concatenate(listed)
+    by_slot = sparse.csr_matrix(
+        (np.ones(len(row_slots), bool), row_slots, row_starts), shape=(len(sample), slots[-1])
+    ).tocsc()
+    return SparseStore(
+        _levels(sample, sample.weights @ by_slot),
+        sample.weights,
+        row_starts,
+        row_slots,
+        by_slot.indptr.astype(np.intp),
+        by_slot.indices.astype(np.int32, copy=False),
+    )
+
+
+def dense_store(sample: Sample) -> DenseStore:
+    """Keep one code per cell, column by column."""
+    dtype = np.uint8 if sample.cards.max() <= 256 else np.uint16
+    columns = np.zeros((len(sample.cards) + 1, len(sample)), dtype)
+    for block in row_blocks(len(sample), len(sample.cards)):
+        columns[:-1, block] = sample.rows[block].T
+    weights = np.empty(0) if (sample.weights == 1).all() else sample.weights
+    return DenseStore(_levels(sample, np.empty(0)), weights, columns)
+
+
+def _slots(cards: Array) -> Array:
+    return np.concatenate([[0], cards - 1, [0]]).cumsum()
+
+
+def _levels(sample: Sample, totals: Array) -> Levels:
+    whole = (sample.weights == np.floor(sample.weights)).all() and sample.total < 2**53
+    small = np.arange(min(sample.total + 1, _MAX_XLOGX) if whole else 0, dtype=float)
+    cards = np.append(sample.cards, 1)
+    return Levels(cards, _slots(sample.cards), totals, sample.total, xlogy(small, small))
+
+
+def _modes(sample: Sample) -> tuple[Array, float]:
+    """Return each column's most frequent level, and the share of cells that differ from it."""
+    starts = np.cumsum(sample.cards) - sample.cards
+    counts = np.bincount((sample.codes() + starts).ravel(), minlength=sample.cards.sum())
+    order = np.lexsort([-counts, np.repeat(starts, sample.cards)])
+    modes = (order[starts] - starts).astype(sample.codes().dtype)
+    return modes, 1 - counts[order[starts]].mean() / len(sample)

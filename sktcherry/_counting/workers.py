@@ -1,0 +1,80 @@
+"""Spread independent tasks with joblib, and report progress."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+from joblib import effective_n_jobs
+from sklearn.utils.parallel import Parallel, delayed
+
+Result = TypeVar("Result")
+
+#: Called with the name of a stage, the number of its steps done, and their total.
+Progress = Callable[[str, int, int], None]
+
+_ATTEMPTS = 4
+
+
+def silent(stage: str, done: int, total: int) -> None:
+    """Report nothing."""
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Who does the work, and who hears of it."""
+
+    n_jobs: int | None = 1
+    progress: Progress = silent
+
+    def map(
+        self, stage: str, function: Callable[..., Result], shared: Any, tasks: Sequence[Any]
+    ) -> list[Result]:
+        """Return ``function(shared, task)`` for each task, in order.
+
+        The kernels release the GIL, so threads are preferred. A Dask cluster receives
+        `shared` once, and again only if the worker that held it is lost.
+        """
+        results: list[Result] = []
+        for attempt in range(1, _ATTEMPTS + 1):
+            try:
+                for result in self._run(function, _Parcel(shared), tasks[len(results) :]):
+                    results.append(result)
+                    self.progress(stage, len(results), len(tasks))
+                break
+            except CancelledError:
+                if attempt == _ATTEMPTS:
+                    raise
+        return results
+
+    def _run(
+        self, function: Callable[..., Result], parcel: _Parcel, tasks: Sequence[Any]
+    ) -> Iterator[Result]:
+        if len(tasks) == 1 or self.n_jobs == 1 or effective_n_jobs(self.n_jobs) == 1:
+            return (function(parcel.content, task) for task in tasks)
+        parallel = Parallel(self.n_jobs, prefer="threads", return_as="generator", batch_size=1)
+        return parallel(delayed(_open)(function, parcel, task) for task in tasks)
+
+
+class _Parcel:
+    """Tells its true size, which makes joblib's Dask backend scatter it once."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+    @cached_property
+    def _size(self) -> int:
+        buffers: list[pickle.PickleBuffer] = []
+        header = pickle.dumps(self.content, protocol=5, buffer_callback=buffers.append)
+        return len(header) + sum(buffer.raw().nbytes for buffer in buffers)
+
+    def __sizeof__(self) -> int:
+        return self._size
+
+
+def _open(function: Callable[..., Result], parcel: _Parcel, task: Any) -> Result:
+    return function(parcel.content, task)

@@ -1,0 +1,300 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
+"""Compiled twin of propagate.py, which documents the arguments.
+
+Only the gaps of a row are enumerated. Each missing variable has a *bucket*: a table over
+itself and its missing parents. A step sends its factor to the bucket of its last missing
+parent, which holds all the others because the parents are joined to each other.
+"""
+
+import numpy as np
+
+from libc.math cimport INFINITY, exp, log
+from libc.stdint cimport int16_t
+from libc.string cimport memcmp, memset
+
+
+cdef class Pass:
+    """The buckets of one row."""
+
+    cdef const Py_ssize_t[::1] cards, starts, members, strides, offsets
+    cdef const double[::1] tables
+    cdef const int16_t* row
+    cdef Py_ssize_t n_steps
+    cdef Py_ssize_t[::1] step_of, base, target, size, place, stride_of, index
+    cdef double[::1] buckets, messages
+
+    def __init__(self, layout, tables):
+        self.cards, self.starts, self.members, self.strides, self.offsets = layout
+        self.tables = tables
+        self.n_steps = len(layout.cards)
+        self.step_of = np.argsort(layout.members[layout.starts[1:] - 1])
+        self.base, self.target, self.size, self.place, self.stride_of = np.zeros(
+            (5, self.n_steps), np.intp
+        )
+        self.index = np.empty(np.diff(layout.offsets).max(), np.intp)
+        self.buckets, self.messages = np.empty((2, len(tables)))
+
+    cdef inline bint load(self, const int16_t* row) noexcept nogil:
+        """Take a row, and tell whether it has gaps."""
+        cdef Py_ssize_t j
+        cdef int16_t signs = 0
+        self.row = row
+        for j in range(self.n_steps):
+            signs |= row[j]
+        return signs < 0
+
+    cdef inline Py_ssize_t own(self, Py_ssize_t s) noexcept nogil:
+        return self.members[self.starts[s + 1] - 1]
+
+    cdef inline Py_ssize_t cell(self, Py_ssize_t s) noexcept nogil:
+        cdef Py_ssize_t j, cell = self.offsets[s]
+        for j in range(self.starts[s], self.starts[s + 1]):
+            cell += self.row[self.members[j]] * self.strides[j]
+        return cell
+
+    cdef void spread(self, Py_ssize_t s, Py_ssize_t t, bint compact) noexcept nogil:
+        """Set index to where each cell of bucket t lies in the table, or the message, of s."""
+        cdef Py_ssize_t j, i, level, variable, n = 1, stride = 1
+        cdef Py_ssize_t* index = &self.index[0]
+        for j in range(self.starts[s + 1] - 1 - compact, self.starts[s] - 1, -1):
+            variable = self.members[j]
+            if self.row[variable] < 0:
+                self.stride_of[variable] = stride if compact else self.strides[j]
+                stride *= self.cards[variable]
+        index[0] = self.place[s] if compact else self.base[s]
+        for j in range(self.starts[t + 1] - 1, self.starts[t] - 1, -1):
+            variable = self.members[j]
+            if self.row[variable] < 0:
+                stride = self.stride_of[variable]
+                self.stride_of[variable] = 0
+                for level in range(1, self.cards[variable]):
+                    for i in range(n):
+                        index[level * n + i] = index[i] + level * stride
+                n *= self.cards[variable]
+        self.size[t] = n
+
+    cdef void open_buckets(self) noexcept nogil:
+        cdef Py_ssize_t s, j, i, base, last, variable, used = 0
+        for s in range(self.n_steps):
+            base, last = self.offsets[s], -1
+            for j in range(self.starts[s], self.starts[s + 1] - 1):
+                variable = self.members[j]
+                if self.row[variable] < 0:
+                    last = self.step_of[variable]
+                else:
+                    base += self.row[variable] * self.strides[j]
+            self.target[s] = last
+            if self.row[self.own(s)] >= 0:
+                self.base[s] = base + self.row[self.own(s)]
+                continue
+            self.base[s], self.place[s] = base, used
+            self.spread(s, s, False)
+            for i in range(self.size[s]):
+                self.buckets[used + i] = self.tables[self.index[i]]
+            used += self.size[s]
+
+    cdef void eliminate(self, Py_ssize_t s, bint maximize) noexcept nogil:
+        """Sum a bucket's own variable out, and leave its distribution given the parents."""
+        cdef Py_ssize_t i, level, card = self.cards[self.own(s)]
+        cdef double top, total
+        cdef double* line
+        for i in range(self.size[s] // card):
+            line = &self.buckets[self.place[s] + i * card]
+            top = -INFINITY
+            for level in range(card):
+                top = max(top, line[level])
+            if top == -INFINITY:
+                memset(line, 0, card * sizeof(double))
+            elif not maximize:
+                total = 0
+                for level in range(card):
+                    line[level] = 1 if line[level] == top else exp(line[level] - top)
+                    total += line[level]
+                for level in range(card):
+                    line[level] /= total
+                top += log(total)
+            self.messages[self.place[s] + i] = top
+
+    cdef double collect(self, bint maximize) noexcept nogil:
+        cdef Py_ssize_t s, t, i
+        cdef double total = 0
+        cdef bint missing
+        cdef const double* source
+        self.open_buckets()
+        for s in range(self.n_steps - 1, -1, -1):
+            missing, t = self.row[self.own(s)] < 0, self.target[s]
+            if missing:
+                self.eliminate(s, maximize)
+            if t < 0:
+                total += self.messages[self.place[s]] if missing else self.tables[self.base[s]]
+                continue
+            self.spread(s, t, missing)
+            source = &self.messages[0] if missing else &self.tables[0]
+            for i in range(self.size[t]):
+                self.buckets[self.place[t] + i] += source[self.index[i]]
+        return total
+
+    cdef void distribute(self) noexcept nogil:
+        """Turn every bucket into the posterior of its variables."""
+        cdef Py_ssize_t s, t, i, level, card
+        for s in range(self.n_steps):
+            t = self.target[s]
+            if self.row[self.own(s)] >= 0 or t < 0:
+                continue
+            card = self.cards[self.own(s)]
+            memset(&self.messages[self.place[s]], 0, self.size[s] // card * sizeof(double))
+            self.spread(s, t, True)
+            for i in range(self.size[t]):
+                self.messages[self.index[i]] += self.buckets[self.place[t] + i]
+            for i in range(self.size[s] // card):
+                for level in range(card):
+                    self.buckets[self.place[s] + i * card + level] *= self.messages[self.place[s] + i]
+
+    cdef void add_counts(self, double weight, double[::1] counts) noexcept nogil:
+        cdef Py_ssize_t s, t, i
+        for s in range(self.n_steps):
+            t = s if self.row[self.own(s)] < 0 else self.target[s]
+            if t < 0:
+                counts[self.base[s]] += weight
+                continue
+            self.spread(s, t, False)
+            for i in range(self.size[t]):
+                counts[self.index[i]] += weight * self.buckets[self.place[t] + i]
+
+    cdef const double* line(self, Py_ssize_t s, const int16_t* filled) noexcept nogil:
+        """Find the part of a bucket that agrees with the parents filled in so far."""
+        cdef Py_ssize_t j, i = 0
+        for j in range(self.starts[s], self.starts[s + 1] - 1):
+            if self.row[self.members[j]] < 0:
+                i = i * self.cards[self.members[j]] + filled[self.members[j]]
+        return &self.buckets[self.place[s] + i * self.cards[self.own(s)]]
+
+
+cdef Py_ssize_t first_best(const double* line, Py_ssize_t card) noexcept nogil:
+    cdef Py_ssize_t level
+    cdef double top = -INFINITY
+    for level in range(card):
+        top = max(top, line[level])
+    for level in range(card):
+        if line[level] >= top - 1e-10:
+            return level
+    return 0
+
+
+cdef Py_ssize_t draw(const double* line, Py_ssize_t card, double uniform) noexcept nogil:
+    cdef Py_ssize_t level, last = 0
+    for level in range(card):
+        if line[level] > 0:
+            last = level
+            uniform -= line[level]
+            if uniform < 0:
+                break
+    return last
+
+
+def log_likelihood(layout, tables, const int16_t[:, ::1] codes):
+    cdef Pass p = Pass(layout, tables)
+    result = np.empty(codes.shape[0])
+    cdef double[::1] out = result
+    cdef Py_ssize_t r, s
+    cdef double total
+    with nogil:
+        for r in range(codes.shape[0]):
+            if p.load(&codes[r, 0]):
+                out[r] = p.collect(False)
+                continue
+            total = 0
+            for s in range(p.n_steps):
+                total += p.tables[p.cell(s)]
+            out[r] = total
+    return result
+
+
+def observed_counts(layout, const int16_t[:, ::1] codes, const double[::1] weights):
+    result = np.zeros(layout.offsets[len(layout.cards)])
+    cdef Pass p = Pass(layout, result)
+    cdef double[::1] counts = result
+    cdef Py_ssize_t r, s, j
+    with nogil:
+        for r in range(codes.shape[0]):
+            if not p.load(&codes[r, 0]):
+                for s in range(p.n_steps):
+                    counts[p.cell(s)] += weights[r]
+                continue
+            for s in range(p.n_steps):
+                for j in range(p.starts[s], p.starts[s + 1]):
+                    if p.row[p.members[j]] < 0:
+                        break
+                else:
+                    counts[p.cell(s)] += weights[r]
+    return result
+
+
+def expected_counts(layout, tables, const int16_t[:, ::1] codes, const double[::1] weights):
+    cdef Pass p = Pass(layout, tables)
+    result, scores = np.zeros(len(tables)), np.empty(codes.shape[0])
+    cdef double[::1] counts = result, out = scores
+    cdef Py_ssize_t r
+    with nogil:
+        for r in range(codes.shape[0]):
+            p.load(&codes[r, 0])
+            out[r] = p.collect(False)
+            if out[r] > -INFINITY:
+                p.distribute()
+                p.add_counts(weights[r], counts)
+    return result, scores
+
+
+def posteriors(layout, tables, const int16_t[:, ::1] codes):
+    cdef Pass p = Pass(layout, tables)
+    result, scores = np.zeros((codes.shape[0], layout.cards.sum())), np.empty(codes.shape[0])
+    cdef double[:, ::1] beliefs = result
+    cdef double[::1] out = scores
+    cdef Py_ssize_t r, s, i, level, variable, start
+    with nogil:
+        for r in range(codes.shape[0]):
+            p.load(&codes[r, 0])
+            out[r] = p.collect(False)
+            if out[r] == -INFINITY:
+                continue
+            p.distribute()
+            start = 0
+            for variable in range(p.n_steps):
+                s = p.step_of[variable]
+                if p.row[variable] >= 0:
+                    beliefs[r, start + p.row[variable]] = 1
+                else:
+                    for i in range(p.size[s] // p.cards[variable]):
+                        for level in range(p.cards[variable]):
+                            beliefs[r, start + level] += p.buckets[
+                                p.place[s] + i * p.cards[variable] + level
+                            ]
+                start += p.cards[variable]
+    return result, scores
+
+
+def complete(layout, tables, const int16_t[:, ::1] codes, const double[:, ::1] uniforms):
+    cdef Pass p = Pass(layout, tables)
+    result, scores = np.array(codes), np.empty(codes.shape[0])
+    cdef int16_t[:, ::1] filled = result
+    cdef double[::1] out = scores
+    cdef bint maximize = uniforms is None
+    cdef Py_ssize_t r, s, variable
+    cdef const double* line
+    with nogil:
+        for r in range(codes.shape[0]):
+            p.load(&codes[r, 0])
+            # Draws for one piece of evidence share their buckets.
+            if r > 0 and memcmp(&codes[r, 0], &codes[r - 1, 0], p.n_steps * sizeof(int16_t)) == 0:
+                out[r] = out[r - 1]
+            else:
+                out[r] = p.collect(maximize)
+            for s in range(p.n_steps):
+                variable = p.own(s)
+                if p.row[variable] < 0:
+                    line = p.line(s, &filled[r, 0])
+                    if maximize:
+                        filled[r, variable] = first_best(line, p.cards[variable])
+                    else:
+                        filled[r, variable] = draw(line, p.cards[variable], uniforms[r, variable])
+    return result, scores

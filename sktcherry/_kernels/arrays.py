@@ -1,0 +1,71 @@
+"""The arrays that the kernels read."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+#: The type of a code: a level of a variable, or any negative number for a gap.
+CODE = np.int16
+GAP = -1
+
+
+class Levels(NamedTuple):
+    """What all stores know of their variables.
+
+    Each level above 0 of each variable has a *slot*. Level 0 has none, because its
+    counts follow by subtraction.
+    """
+
+    cards: Array  # (d,) the number of levels
+    slots: Array  # (d + 1,) the first slot of each variable
+    totals: Array  # (n_slots,) the weight of the rows in each slot
+    total: float  # the weight of all rows
+    xlogx: Array  # n ln n for small n; empty if some weight is fractional
+
+
+class BitStore(NamedTuple):
+    """Unweighted rows as one bit per row and slot."""
+
+    levels: Levels
+    planes: Array  # (n_slots, words) uint64; words is a multiple of 8
+
+
+class SparseStore(NamedTuple):
+    """Weighted rows as the lists of their slots, and each slot's list of rows."""
+
+    levels: Levels
+    weights: Array
+    row_starts: Array
+    row_slots: Array  # int32
+    slot_starts: Array
+    slot_rows: Array  # int32
+
+
+class DenseStore(NamedTuple):
+    """Weighted rows as one code per row and variable."""
+
+    levels: Levels
+    weights: Array  # empty if all are 1
+    columns: Array  # (d, n) uint8 or uint16
+
+
+Store = BitStore | SparseStore | DenseStore
+
+
+class Layout(NamedTuple):
+    """Where the table of each step lies in one flat array.
+
+    A step's members are its parents in the order they came, then its own variable.
+    They are the axes of its table, in C order.
+    """
+
+    cards: Array  # (d,)
+    starts: Array  # (d + 1,) each step's range in members and strides
+    members: Array
+    strides: Array
+    offsets: Array  # (d + 1,) each step's range in the flat array

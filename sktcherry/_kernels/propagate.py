@@ -1,0 +1,194 @@
+"""Message passing over batches of rows with gaps, in log space.
+
+In all functions `tables` holds the log-potentials laid out by `layout`, and `codes` is
+an (n, d) array. A row's *score* is the logarithm of the sum, over all ways to fill its
+gaps, of the product of the potentials. It is -inf for an impossible row.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array, Layout
+
+_BATCH = 1 << 21  # rows times cells held at once
+
+
+def log_likelihood(layout: Layout, tables: Array, codes: Array) -> Array:
+    """Return each row's score."""
+    steps = _steps(layout, tables)
+    scores = np.zeros(len(codes))
+    for step in steps:
+        scores += step.table[tuple(np.maximum(codes[:, step.members], 0).T)]
+    gapped = np.flatnonzero((codes < 0).any(axis=1))
+    for rows in _batches(len(gapped), tables):
+        scores[gapped[rows]] = _collect(steps, codes[gapped[rows]]).scores
+    return scores
+
+
+def observed_counts(layout: Layout, codes: Array, weights: Array) -> Array:
+    """Count each step's table on the rows that have no gap among its members."""
+    counts = np.zeros(layout.offsets[-1])
+    for step in _steps(layout, counts):
+        own = codes[:, step.members]
+        seen = (own >= 0).all(axis=1)
+        cells = np.ravel_multi_index(tuple(own[seen].T), step.table.shape)
+        step.table.flat = np.bincount(cells, weights[seen], step.table.size)
+    return counts
+
+
+def expected_counts(
+    layout: Layout, tables: Array, codes: Array, weights: Array
+) -> tuple[Array, Array]:
+    """Return the weighted sum of the rows' posteriors over each table, and the scores."""
+    steps = _steps(layout, tables)
+    counts, scores = np.zeros(len(tables)), np.empty(len(codes))
+    for rows in _batches(len(codes), tables):
+        up = _collect(steps, codes[rows])
+        scores[rows] = up.scores
+        for s, cavity in _distribute(steps, up):
+            posterior = _normalized(cavity + up.evidence[s], up.scores).reshape(len(cavity), -1)
+            counts[layout.offsets[s] : layout.offsets[s + 1]] += weights[rows] @ posterior
+    return counts, scores
+
+
+def posteriors(layout: Layout, tables: Array, codes: Array) -> tuple[Array, Array]:
+    """Return every variable's posterior, side by side in one array, and the scores."""
+    steps = _steps(layout, tables)
+    starts = np.concatenate([[0], np.cumsum(layout.cards)])
+    beliefs, scores = np.empty((len(codes), starts[-1])), np.empty(len(codes))
+    for rows in _batches(len(codes), tables):
+        up = _collect(steps, codes[rows])
+        scores[rows] = up.scores
+        for s, cavity in _distribute(steps, up):
+            variable = steps[s].members[-1]
+            posterior = _normalized(cavity + up.evidence[s], up.scores)
+            parents = tuple(range(1, posterior.ndim - 1))
+            beliefs[rows, starts[variable] : starts[variable + 1]] = posterior.sum(axis=parents)
+    return beliefs, scores
+
+
+def scores_without_each(layout: Layout, tables: Array, codes: Array) -> Array:
+    """Return, for each cell, the score that its row would have with a gap there.
+
+    This needs every table whole, so it has no compiled twin.
+    """
+    steps = _steps(layout, tables)
+    scores = np.empty(codes.shape)
+    for rows in _batches(len(codes), tables):
+        for s, cavity in _distribute(steps, _collect(steps, codes[rows])):
+            scores[rows, steps[s].members[-1]] = log_sum(cavity.reshape(len(cavity), -1), 1)
+    return scores
+
+
+def complete(
+    layout: Layout, tables: Array, codes: Array, uniforms: Array | None
+) -> tuple[Array, Array]:
+    """Fill the gaps, and return the filled codes and the scores.
+
+    With `uniforms`, one per cell, the gaps are drawn from their posterior. Without, they
+    get their jointly most probable values, and the score is that of the filled row.
+    """
+    steps = _steps(layout, tables)
+    filled, scores = codes.copy(), np.empty(len(codes))
+    for rows in _batches(len(codes), tables):
+        up = _collect(steps, codes[rows], maximize=uniforms is None)
+        scores[rows], block = up.scores, filled[rows]
+        for step, bucket in zip(steps, up.buckets):
+            *parents, variable = step.members
+            line = bucket[(np.arange(len(block)), *block[:, parents].T)]
+            if uniforms is None:
+                chosen = (line >= line.max(axis=1, keepdims=True) - 1e-10).argmax(axis=1)
+            else:
+                running = _normalized(line, log_sum(line, 1)).cumsum(axis=1)
+                chosen = (running > uniforms[rows, variable, None] * running[:, -1:]).argmax(axis=1)
+            block[:, variable] = np.where(block[:, variable] < 0, chosen, block[:, variable])
+    return filled, scores
+
+
+def log_sum(values: Array, axis: int | tuple[int, ...]) -> Array:
+    """Return log(sum(exp(values))); several times faster than SciPy's on small arrays."""
+    top = np.nan_to_num(values.max(axis=axis, keepdims=True), neginf=0)
+    with np.errstate(divide="ignore"):
+        return np.log(np.exp(values - top).sum(axis=axis)) + top.squeeze(axis)
+
+
+class _Step(NamedTuple):
+    members: list[int]
+    table: Array
+    host: int  # the step of the last parent, whose members include all the parents; or -1
+    shape_in_host: tuple[int, ...]
+
+
+class _Upward(NamedTuple):
+    evidence: list[Array]  # per step: 0 where its variable agrees with the row, else -inf
+    buckets: list[Array]  # per step: its table, its evidence and the messages it received
+    messages: list[Array]  # per step: what it sent, shaped for its host
+    scores: Array
+
+
+def _steps(layout: Layout, tables: Array) -> list[_Step]:
+    steps: list[_Step] = []
+    step_of: dict[int, int] = {}
+    for s in range(len(layout.cards)):
+        members = layout.members[layout.starts[s] : layout.starts[s + 1]].tolist()
+        table = tables[layout.offsets[s] : layout.offsets[s + 1]].reshape(layout.cards[members])
+        host = step_of[members[-2]] if len(members) > 1 else -1
+        around = steps[host].members if host >= 0 else []
+        shape = tuple(layout.cards[v] if v in members else 1 for v in around)
+        steps.append(_Step(members, table, host, shape))
+        step_of[members[-1]] = s
+    return steps
+
+
+def _batches(n_rows: int, tables: Array) -> Iterator[slice]:
+    size = max(1, _BATCH // len(tables))
+    return (slice(start, start + size) for start in range(0, n_rows, size))
+
+
+def _collect(steps: list[_Step], codes: Array, maximize: bool = False) -> _Upward:
+    evidence = []
+    for step in steps:
+        own = codes[:, step.members[-1]].reshape(-1, *[1] * step.table.ndim)
+        evidence.append(np.where((own < 0) | (own == np.arange(step.table.shape[-1])), 0, -np.inf))
+    buckets = [step.table + seen for step, seen in zip(steps, evidence)]
+    messages, scores = [], np.zeros(len(codes))
+    for step, bucket in zip(reversed(steps), reversed(buckets)):
+        message = bucket.max(axis=-1) if maximize else log_sum(bucket, -1)
+        messages.append(message.reshape(len(codes), *step.shape_in_host))
+        receiver = buckets[step.host] if step.host >= 0 else scores
+        receiver += messages[-1]
+    return _Upward(evidence, buckets, messages[::-1], scores)
+
+
+def _distribute(steps: list[_Step], up: _Upward) -> Iterator[tuple[int, Array]]:
+    """Yield each step's joint score with all evidence but that on its own variable."""
+    children: dict[int, list[int]] = {s: [] for s in range(-1, len(steps))}
+    for s, step in enumerate(steps):
+        children[step.host].append(s)
+    downward: dict[int, Array] = {}
+
+    def send(host: int, base: Array) -> None:
+        # Sums before and after each child leave its own message out without a
+        # subtraction, which would fail on zeros.
+        after = [np.zeros(())]
+        for child in reversed(children[host][1:]):
+            after.append(after[-1] + up.messages[child])
+        for child in children[host]:
+            absent = tuple(a + 1 for a, n in enumerate(steps[child].shape_in_host) if n == 1)
+            message = log_sum(base + after.pop(), absent)
+            downward[child] = message.reshape(len(base), *steps[child].table.shape[:-1], 1)
+            base = base + up.messages[child]
+
+    send(-1, np.zeros(len(up.scores)))
+    for s, step in enumerate(steps):
+        base = downward.pop(s) + step.table
+        send(s, base + up.evidence[s])
+        yield s, sum((up.messages[child] for child in children[s]), base)
+
+
+def _normalized(joint: Array, scores: Array) -> Array:
+    return np.exp(joint - np.nan_to_num(scores, neginf=0).reshape(-1, *[1] * (joint.ndim - 1)))

@@ -1,0 +1,1 @@
+"""A structure and its tables: smoothing, probabilities, inference. Arrays only."""

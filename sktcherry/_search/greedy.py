@@ -1,0 +1,107 @@
+"""The greedy algorithms of the paper: one growth loop, with two weights and two starts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from .._counting.costs import TOLERANCE, Costs
+from .._counting.workers import Progress, Workers, silent
+from ..graph import JunctionTree
+from ..graph._junction_tree import Cluster
+from .prune import prune
+from .start import first_cluster
+
+SZANTAI_KOVACS = "szantai-kovacs"
+MALVESTUTO = "malvestuto"
+
+
+def greedy_tree(costs: Costs, k: int, algorithm: str, start: str, workers: Workers) -> JunctionTree:
+    """Run one of the two algorithms."""
+    by_gain = algorithm == SZANTAI_KOVACS
+    first = first_cluster(costs, 2 if costs.penalized else k, by_gain, start, workers)
+    # Under a penalty the first cluster grows only while that pays. Triples are always
+    # tried, because three variables can depend on each other when no two do.
+    while costs.penalized and len(first.cluster) < k:
+        larger = first_cluster(costs, len(first.cluster) + 1, by_gain, start, workers)
+        if larger.merit <= first.merit + TOLERANCE:
+            break
+        first = larger
+    clusters = grow(costs, k, [first.cluster], by_gain, workers.progress)
+    return JunctionTree(prune(costs, clusters))
+
+
+def grow(
+    costs: Costs,
+    k: int,
+    clusters: Sequence[Cluster],
+    by_gain: bool = True,
+    progress: Progress = silent,
+) -> list[Cluster]:
+    """Add the best admissible hypercherry until every variable is in the tree.
+
+    Its weight is the variable's gain from the separator if `by_gain`, and otherwise minus
+    its conditional entropy.
+    """
+    clusters = list(clusters)
+    frontier = Frontier(costs, clusters, by_gain)
+    frontier.offer(separators_in(clusters, k, costs.penalized))
+    n_steps = len(frontier.outside)
+    for step in range(1, n_steps + 1):
+        variable, separator = frontier.pop()
+        clusters.append(tuple(sorted((*separator, variable))))
+        frontier.offer(s for s in separators_in(clusters[-1:], k, costs.penalized) if variable in s)
+        progress("growth", step, n_steps)
+    return clusters
+
+
+def separators_in(clusters: Iterable[Cluster], k: int, any_size: bool) -> list[Cluster]:
+    """List the sets that a new variable may join: of k - 1 variables, or of up to that."""
+    sizes = range(k) if any_size else [k - 1]
+    return list({s for cluster in clusters for size in sizes for s in combinations(cluster, size)})
+
+
+class Frontier:
+    """The best separator so far of each variable outside the tree."""
+
+    def __init__(self, costs: Costs, clusters: Iterable[Cluster], by_gain: bool = True) -> None:
+        self.costs = costs
+        self.outside = np.setdiff1d(np.arange(len(costs)), [v for c in clusters for v in c])
+        self._bonus = costs.singles if by_gain else np.zeros(len(costs))
+        self._best = np.full(len(costs), -np.inf)  # minus the conditional cost
+        self._choice = np.zeros(len(costs), np.intp)
+        self._offered: list[Cluster] = []
+
+    def offer(self, separators: Iterable[Cluster]) -> None:
+        """Score new separators against all outside variables."""
+        if not len(self.outside):
+            return
+        ordered = sorted(separators)
+        for size in sorted(set(map(len, ordered))):
+            batch = [s for s in ordered if len(s) == size]
+            step = 1 + (1 << 20) // len(self.outside)
+            for start in range(0, len(batch), step):
+                self._score(batch[start : start + step])
+
+    def _score(self, separators: list[Cluster]) -> None:
+        own, joint = self.costs.extend(separators, self.outside)
+        weights = own[:, None] - joint
+        top = weights.max(axis=0)
+        margin = top - self._best[self.outside]
+        choice = (weights >= top - TOLERANCE).argmax(axis=0) + len(self._offered)
+        self._offered += separators
+        better = margin > TOLERANCE
+        for i in (np.abs(margin) <= TOLERANCE).nonzero()[0]:
+            new, old = self._offered[choice[i]], self._offered[self._choice[self.outside[i]]]
+            better[i] = (len(new), new) < (len(old), old)
+        improved = self.outside[better]
+        self._best[improved], self._choice[improved] = top[better], choice[better]
+
+    def pop(self) -> tuple[int, Cluster]:
+        """Take out the variable of largest weight, and return it with its separator."""
+        weights = (self._best + self._bonus)[self.outside]
+        variable = int(self.outside[(weights >= weights.max() - TOLERANCE).argmax()])
+        self.outside = self.outside[self.outside != variable]
+        return variable, self._offered[self._choice[variable]]
