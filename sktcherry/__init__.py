@@ -1,0 +1,28 @@
+"""t-cherry junction trees for categorical data, as scikit-learn estimators."""
+
+from . import datasets, graph, information
+from ._estimators.classifier import TCherryClassifier
+from ._estimators.density import TCherryJunctionTree
+from ._estimators.imputer import TCherryImputer
+from ._estimators.loading import load
+from ._estimators.mixture import TCherryMixture
+from ._estimators.results import Explanation, QueryResult
+from ._estimators.selector import TCherrySelector
+from ._kernels import active_kernel
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Explanation",
+    "QueryResult",
+    "TCherryClassifier",
+    "TCherryImputer",
+    "TCherryJunctionTree",
+    "TCherryMixture",
+    "TCherrySelector",
+    "active_kernel",
+    "datasets",
+    "graph",
+    "information",
+    "load",
+]

@@ -102,11 +102,20 @@ class RowCosts(CountedCosts):
         super().__init__(sample.cards, sample.total, criterion)
         self.store, self.nanoseconds = choose_store(sample, k)
 
+    def under(self, criterion: str) -> RowCosts:
+        """Return the costs of the same rows under another criterion."""
+        other = object.__new__(RowCosts)
+        CountedCosts.__init__(other, self.cards, self.total, criterion)
+        other.store, other.nanoseconds = self.store, self.nanoseconds
+        return other
+
     def _sums(self, separators: Array, candidates: Array, first: Array, prior: float) -> Array:
         candidates = np.concatenate([candidates, [len(self)]])
         step = max(1, int(_CALL_NANOSECONDS / (self.nanoseconds * (len(candidates) + 8))))
         parts = [
-            scanning.scan(self.store, separators[i : i + step], candidates, first[i : i + step], prior)
+            scanning.scan(
+                self.store, separators[i : i + step], candidates, first[i : i + step], prior
+            )
             for i in range(0, len(separators), step)
         ]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
@@ -119,7 +128,11 @@ class View(Costs):
         self.costs = costs
         self.variables, self.given = np.asarray(variables, np.intp), np.asarray(given, np.intp)
         self.cards = costs.cards[self.variables]
-        self.total, self.penalized, self.nanoseconds = costs.total, costs.penalized, costs.nanoseconds
+        self.total, self.penalized, self.nanoseconds = (
+            costs.total,
+            costs.penalized,
+            costs.nanoseconds,
+        )
         self._offset = costs.of(given) if len(given) else 0.0
 
     def _extend(self, separators: Array, candidates: Array, first: Array) -> tuple[Array, Array]:
@@ -135,7 +148,11 @@ class Memo(Costs):
 
     def __init__(self, costs: Costs) -> None:
         self.costs, self.cards = costs, costs.cards
-        self.total, self.penalized, self.nanoseconds = costs.total, costs.penalized, costs.nanoseconds
+        self.total, self.penalized, self.nanoseconds = (
+            costs.total,
+            costs.penalized,
+            costs.nanoseconds,
+        )
         self._known: dict[tuple[int, ...], Array] = {}
 
     def lines(self, separators: Sequence[tuple[int, ...]]) -> list[Array]:

@@ -119,6 +119,4 @@ def _marginal(table: Array, subset: Cluster, variables: Sequence[int]) -> Array:
 def _agree(name: object, table: Array, other_name: object, other: Array, shared: Cluster) -> None:
     if table.shape != other.shape or np.abs(table - other).max() > 1e-6 * other.sum():
         what = f"the table of columns {shared}" if shared else "the total"
-        raise ValueError(
-            f"marginals is inconsistent: {name} and {other_name} disagree on {what}."
-        )
+        raise ValueError(f"marginals is inconsistent: {name} and {other_name} disagree on {what}.")

@@ -45,6 +45,11 @@ class Sample:
         return float(self.weights.sum())
 
     @cached_property
+    def is_whole(self) -> bool:
+        """Whether all weights are whole numbers that add up exactly."""
+        return self.total < 2**53 and bool((self.weights == np.floor(self.weights)).all())
+
+    @cached_property
     def has_gaps(self) -> bool:
         return any(codes.min() < 0 for codes, _ in self.blocks())
 

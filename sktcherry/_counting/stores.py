@@ -32,7 +32,8 @@ def choose_store(sample: Sample, k: int) -> tuple[Store, float]:
 
     # Nanoseconds per row and table, as measured on a current x86 core.
     dense = 0.8
-    bits = cells * slots_each / 300 if roomy and (sample.weights == 1).all() else np.inf
+    copies = sample.total / len(sample)
+    bits = copies * cells * slots_each / 300 if roomy and sample.is_whole and copies < 8 else np.inf
     listed = (1 - (1 - density) ** max(k - 1, 1)) * (1.2 * density + 8 / len(cards))
     if not roomy:
         listed = np.inf
@@ -45,7 +46,10 @@ def choose_store(sample: Sample, k: int) -> tuple[Store, float]:
 
 
 def bit_store(sample: Sample) -> BitStore:
-    """Pack rows of weight 1 into one plane of bits per slot."""
+    """Pack rows into one plane of bits per slot. Whole weights become repeated rows."""
+    if (sample.weights != 1).any():
+        rows = sample.codes().repeat(sample.weights.astype(np.intp), axis=0)
+        sample = replace(sample, rows=rows, weights=np.ones(len(rows)))
     cards, slots = sample.cards, _slots(sample.cards)
     planes = np.zeros((slots[-1], -(-len(sample) // 512) * 64), np.uint8)
     for block in row_blocks(len(sample), len(cards)):
@@ -109,8 +113,7 @@ def _slots(cards: Array) -> Array:
 
 
 def _levels(sample: Sample, totals: Array) -> Levels:
-    whole = (sample.weights == np.floor(sample.weights)).all() and sample.total < 2**53
-    small = np.arange(min(sample.total + 1, _MAX_XLOGX) if whole else 0, dtype=float)
+    small = np.arange(min(sample.total + 1, _MAX_XLOGX) if sample.is_whole else 0, dtype=float)
     cards = np.append(sample.cards, 1)
     return Levels(cards, _slots(sample.cards), totals, sample.total, xlogy(small, small))
 

@@ -1,0 +1,1 @@
+"""Users' columns to small integer codes, and back."""

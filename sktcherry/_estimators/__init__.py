@@ -1,0 +1,1 @@
+"""The scikit-learn shells: check parameters, encode, delegate."""

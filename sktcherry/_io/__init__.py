@@ -1,0 +1,1 @@
+"""The saved format, exports, summaries and plots."""

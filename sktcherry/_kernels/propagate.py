@@ -36,7 +36,7 @@ def observed_counts(layout: Layout, codes: Array, weights: Array) -> Array:
         own = codes[:, step.members]
         seen = (own >= 0).all(axis=1)
         cells = np.ravel_multi_index(tuple(own[seen].T), step.table.shape)
-        step.table.flat = np.bincount(cells, weights[seen], step.table.size)
+        step.table.ravel()[:] = np.bincount(cells, weights[seen], step.table.size)
     return counts
 
 

@@ -19,14 +19,18 @@ class Structure:
     """The steps of a tree, and where their tables lie in a flat array.
 
     Step i has the table of ``families[i]``: the parents, then the step's own variable.
+    If a `root` is given, the tree is turned to start with it.
     """
 
     def __init__(self, tree: JunctionTree, cards: Array, root: int | None = None) -> None:
+        if root is not None and root not in tree.clusters[0]:
+            tree = JunctionTree([next(c for c in tree if root in c), *tree])
         self.tree, self.cards, self.root = tree, cards, root
         self.families = families(tree, root)
         sizes = cards.tolist()
         self.shapes = [tuple(sizes[v] for v in family) for family in self.families]
-        strides, offsets = [], [0]
+        strides: list[int] = []
+        offsets = [0]
         for shape in self.shapes:
             own = [1]
             for size in reversed(shape):
@@ -47,18 +51,20 @@ class Structure:
 
     def split(self, flat: Array) -> list[Array]:
         """Return a view of each step's table."""
-        parts = np.split(flat, self.layout.offsets[1:-1])
-        return [part.reshape(shape) for part, shape in zip(parts, self.shapes)]
+        ends = self.layout.offsets.tolist()
+        return [flat[a:b].reshape(shape) for a, b, shape in zip(ends, ends[1:], self.shapes)]
 
     def batches(self) -> Iterator[tuple[Array, Array]]:
-        """Yield steps whose tables have one shape, and their stacked places in a flat array."""
+        """Yield steps whose tables have one shape, and the places of their cells.
+
+        The steps lie along the last axis, which keeps sums over the short axes fast.
+        """
         groups = defaultdict(list)
         for step, shape in enumerate(self.shapes):
             groups[shape].append(step)
         for shape, steps in groups.items():
             cells = np.arange(np.prod(shape)).reshape(shape)
-            for batch in np.array_split(steps, min(len(steps), 1 + (len(steps) * cells.size >> 20))):
-                yield batch, np.add.outer(self.layout.offsets[batch], cells)
+            yield np.array(steps), np.add.outer(cells, self.layout.offsets[steps])
 
     def count(self, sample: Sample) -> Array:
         """Count every table on the rows that have all its variables."""
@@ -71,10 +77,10 @@ class Structure:
         """Return, in bits, the mutual information of each step's variable and its parents."""
         gains = np.zeros(len(self.families))
         for steps, places in self.batches():
-            tables = counts[places].reshape(len(steps), -1, places.shape[-1])
-            totals = tables.sum(axis=(1, 2), keepdims=True)
+            tables = counts[places].reshape(-1, *places.shape[-2:])
+            totals = tables.sum(axis=(0, 1))
             joint = tables / np.where(totals > 0, totals, 1)
-            parts = (joint.reshape(len(steps), -1), joint.sum(axis=1), joint.sum(axis=2))
-            both, own, parents = (xlogy(part, part).sum(axis=1) for part in parts)
+            parts = (joint.reshape(-1, len(steps)), joint.sum(axis=0), joint.sum(axis=1))
+            both, own, parents = (xlogy(part, part).sum(axis=0) for part in parts)
             gains[steps] = np.maximum(both - own - parents, 0) / np.log(2)
         return gains

@@ -43,7 +43,9 @@ def optimal_tree(costs: Costs, k: int) -> JunctionTree:
     return JunctionTree(prune(costs, optimal_clusters(costs, k)))
 
 
-def optimal_clusters(costs: Costs, k: int, required: Iterable[tuple[int, int]] = ()) -> list[Cluster]:
+def optimal_clusters(
+    costs: Costs, k: int, required: Iterable[tuple[int, int]] = ()
+) -> list[Cluster]:
     """Find the best clusters among those that keep the `required` links."""
     d = len(costs)
     reward = np.zeros((d, d))

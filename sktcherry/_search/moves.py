@@ -73,7 +73,11 @@ class Climber:
         self._try([*(c for c in self.tree if c not in gone), *new])
 
     def _walk(
-        self, start: Cluster, away: Cluster, keep: Callable[[Cluster], bool], most: int | None = None
+        self,
+        start: Cluster,
+        away: Cluster,
+        keep: Callable[[Cluster], bool],
+        most: int | None = None,
     ) -> list[tuple[Cluster, Cluster]]:
         """List the kept clusters on one side of an edge, each with the one it was reached from.
 

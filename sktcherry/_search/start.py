@@ -99,7 +99,7 @@ def _within_bounds(problem: _Problem, prefixes: Array, chunk: range) -> list[tup
         return [(low, np.flatnonzero(singles <= -problem.floor))]
     # A gain is at most the variable's entropy, and at most the separator's.
     strong = singles >= problem.floor
-    has_strong = strong[prefixes].any(axis=1)
+    has_strong = np.count_nonzero(strong[prefixes], axis=1) > 0
     rich = problem.lower[chunk.start : chunk.stop] >= problem.floor
     return [(has_strong, np.arange(len(singles))), (~has_strong & rich, np.flatnonzero(strong))]
 

@@ -48,6 +48,8 @@ class JunctionTree:
     True
     """
 
+    __module__ = "sktcherry.graph"  # so that pickles name the public path
+
     def __init__(self, clusters: Iterable[Iterable[int]]) -> None:
         ordered = maximal(as_clusters(clusters))
         if not ordered:
@@ -164,7 +166,7 @@ def families(tree: JunctionTree, root: int | None = None) -> list[Cluster]:
 
     Each family ends with a new variable, after its parents in the order they came.
     The product of P(variable | parents) over the families is the tree's distribution.
-    `root` comes first among the variables that its cluster adds.
+    A `root`, which must be in the first cluster, comes first.
     """
     rank: dict[int, int] = {}
     result = []

@@ -1,0 +1,92 @@
+"""Cut a numeric column into bins. A *cut* is the position of a bin's first value."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import xlogy
+
+from .._kernels.arrays import Array
+
+_SLACK = 1e-9
+
+
+def find_bins(values: Array, weights: Array, n_bins: int) -> tuple[Array, Array]:
+    """Bin sorted distinct values, and return the edges and each bin's median.
+
+    `weights` has a row per value, and a column per class if the cuts are to be supervised.
+    """
+    totals = weights.sum(axis=1)
+    running = np.concatenate([[0], totals.cumsum()])
+    if weights.shape[1] > 1:
+        cuts = _supervised_cuts(weights, n_bins)
+    else:
+        cuts = {0, len(values), *_nearest(running, np.linspace(0, running[-1], n_bins + 1))}
+    # Ties, or a weak signal, leave bins to spare. They halve the heaviest ones, since a
+    # column that says nothing alone may still matter with another.
+    while len(cuts) <= min(n_bins, len(values)):
+        wide = [(a, b) for a, b in pairwise(sorted(cuts)) if b - a > 1]
+        a, b = wide[_first_largest(np.array([running[b] - running[a] for a, b in wide]))]
+        (middle,) = _nearest(running, np.array([running[a] + running[b]]) / 2)
+        cuts.add(min(max(middle, a + 1), b - 1))
+    bounds = np.array(sorted(cuts))
+    halves = (running[bounds[:-1]] + running[bounds[1:]]) / 2 - _SLACK * running[-1]
+    medians = np.clip(np.searchsorted(running, halves) - 1, bounds[:-1], bounds[1:] - 1)
+    inner = _between(values[bounds[1:-1] - 1], values[bounds[1:-1]])
+    return np.concatenate([values[:1], inner, values[-1:]]), values[medians]
+
+
+def _nearest(running: Array, targets: Array) -> list[int]:
+    midway = (running[:-1] + running[1:]) / 2
+    return np.searchsorted(midway, targets - _SLACK * running[-1]).tolist()
+
+
+def _first_largest(values: Array) -> int:
+    return int((values >= values.max() - _SLACK * abs(values.max())).argmax())
+
+
+def _between(low: Array, high: Array) -> Array:
+    """Return points above `low` and at most `high`, in their own dtype."""
+    if low.dtype.kind == "f":
+        middle = low / 2 + high / 2
+        return np.where(middle > low, middle, high)
+    whole = low.dtype if low.dtype.kind in "iu" else np.dtype(np.int64)
+    pairs = zip(low.view(whole).tolist(), high.view(whole).tolist())
+    return np.array([(a + b + 1) // 2 for a, b in pairs], whole).view(low.dtype)
+
+
+def _supervised_cuts(weights: Array, n_bins: int) -> set[int]:
+    """Take the cuts that pass Fayyad and Irani's description length test, best first."""
+    running = np.vstack([np.zeros(weights.shape[1]), weights.cumsum(axis=0)])
+    cuts = {0, len(weights)}
+    offers = {(0, len(weights)): _best_cut(running, 0, len(weights))}
+    while len(cuts) <= n_bins:
+        (a, b), (gain, cut) = max(offers.items(), key=lambda offer: round(offer[1][0], 6))
+        if gain <= 0:
+            break
+        cuts.add(cut)
+        del offers[a, b]
+        offers.update({part: _best_cut(running, *part) for part in ((a, cut), (cut, b))})
+    return cuts
+
+
+def _best_cut(running: Array, a: int, b: int) -> tuple[float, int]:
+    """Return the gain, in nats, and the place of a bin's best cut; the gain is 0 if it fails."""
+    whole = running[b] - running[a]
+    if b - a < 2 or whole.sum() <= 2:
+        return 0.0, a
+    left = running[a + 1 : b] - running[a]
+    gains = _length(whole) - _length(left) - _length(whole - left)
+    best = _first_largest(gains)
+    parts = np.array([whole, left[best], whole - left[best]])
+    classes = (parts > _SLACK * whole.sum()).sum(axis=1)
+    spreads = classes * _length(parts) / np.maximum(parts.sum(axis=1), _SLACK)
+    price = np.log(whole.sum() - 1) + classes[0] * np.log(3) - spreads @ [1, -1, -1]
+    return (float(gains[best]) if gains[best] > max(price, 0) else 0.0), a + 1 + best
+
+
+def _length(counts: Array) -> Array:
+    counts = np.maximum(counts, 0)
+    totals = counts.sum(axis=-1)
+    return xlogy(totals, totals) - xlogy(counts, counts).sum(axis=-1)

@@ -1,0 +1,195 @@
+"""A table to codes and back."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._counting.sample import Rows, row_blocks
+from .._kernels.arrays import CODE, GAP, Array
+from .cells import Cells, objects, read_cells
+from .column import UNSEEN, Column
+from .containers import build_table
+from .integers import Integers, as_integers
+from .lookalikes import among_unseen
+from .names import Names, brief
+from .table import Schema, Table
+
+_KEPT_CELLS = 1 << 24  # larger numeric tables are encoded again on each pass
+
+
+class Block(NamedTuple):
+    """Some rows, encoded."""
+
+    rows: slice
+    codes: Array
+    log_shares: dict[int, Array]  # for columns with a pool, each cell's share of its level
+
+
+@dataclass(frozen=True)
+class Encoder:
+    """The fitted columns of a table."""
+
+    columns: Sequence[Column]
+    names: Names
+    schema: Schema
+    handle_missing: str = "marginalize"
+    handle_unknown: str = "penalize"
+
+    @cached_property
+    def cards(self) -> Array:
+        return np.array([column.n_levels for column in self.columns], np.intp)
+
+    @cached_property
+    def _pools(self) -> list[int]:
+        return [j for j, column in enumerate(self.columns) if len(column.pooled)]
+
+    def blocks(self, table: Table) -> Iterator[Block]:
+        """Encode a table in blocks of bounded size."""
+        notes: dict[Any, str] = {}
+        # Columns that are read one by one need long blocks to be worth the visit.
+        width = table.n_columns if table.is_numeric else min(table.n_columns, 256)
+        for rows in row_blocks(table.n_rows, width):
+            yield self.block(table, rows, notes)
+        warn_of(notes)
+
+    def training_rows(self, table: Table) -> Rows:
+        """Encode the table that this encoder was fitted on."""
+        if table.is_numeric and table.n_rows * table.n_columns > _KEPT_CELLS:
+            return _LazyRows(self, table)
+        parts = [block.codes for block in self.blocks(table)]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def block(self, table: Table, rows: slice, notes: dict[Any, str]) -> Block:
+        """Encode some rows, and add to `notes` what the user should hear of."""
+        numbers = table.numbers(rows) if table.is_numeric else None
+        integers = None if numbers is None else as_integers(numbers)
+        if integers is None:
+            codes = np.empty((rows.stop - rows.start, table.n_columns), CODE)
+            one_by_one: Sequence[int] = range(table.n_columns)
+        else:
+            codes, one_by_one = self._encode_integers(integers)
+        log_shares = {}
+        for j in one_by_one:
+            with self.names.blame(j):
+                cells = table.cells(j, rows) if numbers is None else read_cells(numbers[:, j])
+                levels, shares = self._encode_values(j, cells, notes)
+            codes[:, j] = cells.spread(levels, self._gap_code(j))
+            if shares.any():
+                log_shares[j] = cells.spread(shares, 0)
+        return Block(rows, codes, log_shares)
+
+    def evidence(self, evidence: Mapping[Any, Any] | None) -> Array:
+        """Encode ``{column: label}`` as one row."""
+        if not isinstance(evidence, Mapping | None):
+            raise TypeError(f"evidence must be a dict of {{column: label}}, got {evidence!r}.")
+        row = np.full(len(self.columns), GAP, CODE)
+        positions = [self.names.position(name, "evidence") for name in evidence or {}]
+        if len(set(positions)) < len(positions):
+            raise ValueError(f"evidence names a column twice: {evidence}.")
+        for j, label in zip(positions, (evidence or {}).values()):
+            with self.names.blame(j):
+                cells = read_cells(objects([label]))
+                (row[j],) = cells.spread(self.columns[j].encode(cells.values)[0], self._gap_code(j))
+                if row[j] == UNSEEN:
+                    raise self._unknown(j, label)
+        return row
+
+    def for_filling(self) -> Encoder:
+        """Return an encoder for which every gap is a gap, whatever `handle_missing` says."""
+        return replace(self, handle_missing="fill")
+
+    def label_odds(self, most_probable: bool) -> dict[int, Array]:
+        """Return log-factors that turn the odds of levels into the odds of filling a gap.
+
+        A gap never fills a gap. As the `most_probable` value, a pool counts only for its
+        commonest label.
+        """
+        factors = {}
+        for j, column in enumerate(self.columns):
+            factor = np.zeros(column.n_levels)
+            if most_probable and len(column.pooled):
+                factor[len(column.labels)] = np.log(column.shares.max())
+            if column.gap_is_level and len(column.known):
+                factor[-1] = -np.inf
+            if factor.any():
+                factors[j] = factor
+        return factors
+
+    def decode(
+        self, codes: Array, rng: np.random.Generator | None, evidence: Mapping[Any, Any] | None
+    ) -> list[Cells]:
+        """Return the labels of each column. Evidence stays as given, not its bin or its pool."""
+        columns = [column.decode(codes[:, j], rng) for j, column in enumerate(self.columns)]
+        for name, label in (evidence or {}).items():
+            j, given = self.names.position(name, "evidence"), read_cells(objects([label]))
+            if len(given.values) and (self.columns[j].edges is not None or j in self._pools):
+                columns[j] = Cells(given.values, np.zeros(len(codes), np.intp))
+        return columns
+
+    def build(self, columns: Sequence[Cells]) -> Any:
+        """Put columns in a container like the one seen in training."""
+        return build_table(self.schema, self.names, columns)
+
+    def _gap_code(self, j: int) -> int:
+        code = GAP if self.handle_missing == "fill" else self.columns[j].gap_code
+        return UNSEEN if code == GAP and self.handle_missing == "category" else code
+
+    def _encode_values(self, j: int, cells: Cells, notes: dict[Any, str]) -> tuple[Array, Array]:
+        column = self.columns[j]
+        if (cells.picks < 0).any():
+            if self.handle_missing == "error":
+                raise ValueError("it has missing values (NaN), and handle_missing='error'")
+            if self.handle_unknown == "error" and self._gap_code(j) == UNSEEN:
+                raise self._unknown(j, None)
+        levels, shares = column.encode(cells.values)
+        if len(unseen := cells.values[levels == UNSEEN]):
+            if self.handle_unknown == "error":
+                raise self._unknown(j, objects(unseen)[0])
+            if self.names[j] not in notes and (note := among_unseen(column, unseen)):
+                notes[self.names[j]] = note
+        return levels, shares
+
+    def _unknown(self, j: int, label: Any) -> ValueError:
+        known = brief(objects(self.columns[j].known))
+        kind = "bins, whose medians are" if self.columns[j].edges is not None else "labels"
+        return ValueError(f"{label!r} is unknown, and not one of its {kind} {known}")
+
+    def _encode_integers(self, integers: Integers) -> tuple[Array, Sequence[int]]:
+        """Encode all columns at once, and list those that need a closer look."""
+        numbers = np.arange(integers.low, integers.high + 1)
+        by_column = {column: column.encode(numbers)[0] for column in set(self.columns)}
+        table = np.array([by_column[column] for column in self.columns])
+        if integers.has_gaps:
+            refused = self.handle_missing == "error"
+            table[:, 0] = [UNSEEN if refused else self._gap_code(j) for j in range(len(table))]
+        codes = integers.look_up(table)
+        suspects = set(self._pools)
+        if table.min() == UNSEEN:
+            suspects.update(np.flatnonzero(codes.min(axis=0) == UNSEEN).tolist())
+        return codes, sorted(suspects)
+
+
+class _LazyRows:
+    def __init__(self, encoder: Encoder, table: Table) -> None:
+        self.encoder, self.table = encoder, table
+
+    def __len__(self) -> int:
+        return self.table.n_rows
+
+    def __getitem__(self, rows: slice) -> Array:
+        return self.encoder.block(self.table, rows, {}).codes
+
+
+def warn_of(notes: Mapping[Any, str]) -> None:
+    """Give one warning for all that is suspicious in the columns."""
+    lines = [f"In column {name!r}, {note}." for name, note in notes.items()]
+    if len(lines) > 5:
+        lines[5:] = [f"See also the columns {brief(list(notes)[5:])}."]
+    if lines:
+        warnings.warn(" ".join(lines), UserWarning, stacklevel=2)

@@ -1,0 +1,71 @@
+"""Notice labels that were probably meant to be the same, or to be numbers."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from .._kernels.arrays import Array
+from .cells import objects
+from .column import Column
+
+_NUMBER = re.compile(r"[-+−]?[$€£]?\s?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?[%$€£]?")  # noqa: RUF001
+_DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T]\d.*)?")
+
+
+def among_labels(labels: Array, many: bool, meant_as_labels: bool) -> str | None:
+    """Describe what is suspicious in a training column, which has `many` labels or not."""
+    if labels.dtype != object:
+        return None
+    if pair := _first_pair(labels[:0], labels):
+        return _describe(*pair)
+    if meant_as_labels:
+        return None
+    text = [label.strip() for label in labels if isinstance(label, str)]
+    if many and sum(1 for label in text if _DATE.fullmatch(label)) > 0.7 * len(labels):
+        return "dates are held as text, so they are labels and not binned"
+    numbers = [label for label in text if _NUMBER.fullmatch(label)]
+    formatted = [label for label in numbers if "," in label or "." in label]
+    if (many or formatted) and 2 * len(numbers) >= len(labels):
+        example = (formatted or numbers)[0]
+        return f"numbers such as {example!r} are held as text, so they are labels and not binned"
+    if many and 2 * len(text) < len(labels) and text:
+        return f"text such as {text[0]!r} stands among numbers, so they are labels and not binned"
+    return None
+
+
+def among_unseen(column: Column, unseen: Array) -> str | None:
+    """Describe what is suspicious in labels that training never saw."""
+    first = objects(unseen)[0]
+    if column.edges is not None:
+        return f"{first!r} is held as text or another type that cannot be binned, so it is unseen"
+    if unseen.dtype.kind not in "OU" and column.known.dtype.kind not in "OU":
+        return None
+    pair = _first_pair(column.known, unseen)
+    return _describe(*pair) if pair else None
+
+
+def _first_pair(known: Array, new: Array) -> tuple[Any, Any] | None:
+    seen = {_normal_form(label): label for label in objects(known)}
+    for label in objects(new):
+        if (twin := seen.setdefault(_normal_form(label), label)) is not label:
+            return twin, label
+    return None
+
+
+def _normal_form(label: Any) -> Any:
+    if not isinstance(label, str):
+        return label
+    text = label.strip().casefold()
+    if not _NUMBER.fullmatch(text):
+        return {"true": True, "false": False}.get(text, text)
+    try:
+        return int(text) if text.isdigit() else float(text.replace(",", "."))
+    except ValueError:
+        return text
+
+
+def _describe(a: Any, b: Any) -> str:
+    if isinstance(a, str) and isinstance(b, str) and a.strip().casefold() == b.strip().casefold():
+        return f"{a!r} and {b!r} differ only in case or outer spaces, and are kept apart"
+    return f"{a!r} and {b!r} are one number held as text in different ways, and are kept apart"

@@ -1,0 +1,113 @@
+"""polars frames. This module is imported only when one is met."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from .._kernels.arrays import Array
+from .cells import Cells, objects, read_cells, reindexed
+from .table import ALL, Fills, Schema, Table
+
+_PARAMETERS = ("time_unit", "time_zone", "precision", "scale")
+
+
+class PolarsTable(Table):
+    @property
+    def names(self) -> list[Any]:
+        return self.data.columns
+
+    @property
+    def is_numeric(self) -> bool:
+        first, *others = set(self.data.dtypes)
+        # With a null, integers would be converted to floats and lose digits.
+        whole = first.is_integer() and not any(self.data.null_count().row(0))
+        return not others and "128" not in str(first) and (whole or first.is_float())
+
+    def numbers(self, rows: slice) -> Array:
+        return self.data[rows].to_numpy()
+
+    def cells(self, column: int, rows: slice = ALL) -> Cells:
+        return series_cells(self.data.to_series(column)[rows])
+
+    def levels(self, column: int) -> tuple[Array, bool] | None:
+        dtype = self.data.to_series(column).dtype
+        return (objects(dtype.categories), False) if dtype == pl.Enum else None
+
+    def take_columns(self, columns: Array) -> Any:
+        return self.data[:, columns.tolist()]
+
+    def filled(self, blocks: Fills) -> Any:
+        changed = []
+        for column, (values, picks) in self._joined(blocks).items():
+            old = self.data.to_series(column)
+            labels = _labels(values, old.dtype)
+            if labels.dtype == pl.Object:
+                cells = np.where(picks >= 0, objects(values)[picks], objects(old))
+                changed.append(pl.Series(old.name, cells.tolist(), pl.Object))
+                continue
+            new = labels.gather(np.maximum(picks, 0)).alias(old.name)
+            changed.append(new.zip_with(pl.Series(picks >= 0), old.cast(labels.dtype)))
+        return self.data.with_columns(changed)
+
+    def schema(self) -> Schema:
+        return {"container": "polars", "dtypes": [_describe(dtype) for dtype in self.data.dtypes]}
+
+    @classmethod
+    def build(cls, schema: Schema, names: Sequence[Any], columns: Sequence[Cells]) -> Any:
+        return pl.DataFrame(
+            _labels(values, _dtype(description))
+            .gather(pl.Series(picks).replace(-1, None))
+            .alias(name)
+            for name, description, (values, picks) in zip(names, schema["dtypes"], columns)
+        )
+
+
+def series_cells(series: Any) -> Cells:
+    """Read a polars Series."""
+    if series.dtype in (pl.Object, pl.Null) or series.dtype.is_nested():
+        return read_cells(objects(series.to_list()))
+    if series.dtype in (pl.Categorical, pl.Enum):
+        series = series.cast(pl.String)
+    if series.dtype == pl.Boolean:
+        bits, picks = series_cells(series.cast(pl.UInt8))
+        return Cells(bits.astype(bool), picks)
+    values = series.drop_nulls().unique().sort()
+    picks = values.search_sorted(series).to_numpy().astype(np.intp)
+    picks[series.is_null().to_numpy()] = -1
+    return reindexed(objects(values) if "128" in str(series.dtype) else values.to_numpy(), picks)
+
+
+def _labels(values: Array, dtype: Any) -> Any:
+    """Return labels as a Series of `dtype`, or of another if that would change them."""
+    if dtype == pl.Object or len(set(map(type, values))) > 1:
+        return pl.Series(objects(values).tolist(), dtype=pl.Object)
+    if values.dtype.kind in "Mm" and np.datetime_data(values.dtype)[0] == "s":
+        values = values.astype(f"{values.dtype.kind}8[us]")  # polars has no seconds
+    labels = pl.Series(values.tolist() if values.dtype == object else values)
+    if dtype == pl.Enum and labels.dtype == pl.String:
+        dtype = pl.Enum(list(dict.fromkeys([*dtype.categories, *labels])))
+    try:
+        cast = labels.cast(dtype)
+    except pl.exceptions.PolarsError:
+        return labels
+    fractional = labels.dtype.is_float() and (dtype.is_float() or dtype.is_decimal())
+    same_kind = fractional or (labels.dtype.is_temporal() and dtype.is_temporal())
+    return cast if same_kind or cast.to_list() == labels.to_list() else labels
+
+
+def _describe(dtype: Any) -> dict[str, Any]:
+    arguments = {name: getattr(dtype, name) for name in _PARAMETERS if hasattr(dtype, name)}
+    if dtype == pl.Enum:
+        arguments["categories"] = dtype.categories.to_list()
+    return {"name": type(dtype).__name__, "arguments": arguments}
+
+
+def _dtype(description: dict[str, Any]) -> Any:
+    kind = getattr(pl, description["name"], None)
+    if not (isinstance(kind, type) and issubclass(kind, pl.DataType)):
+        raise ValueError(f"This version of polars has no dtype {description['name']!r}.")
+    return kind(**description["arguments"])

@@ -1,0 +1,207 @@
+"""What the encoder needs of a container, and the containers of NumPy and SciPy."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._kernels.arrays import Array
+from .cells import Cells, objects, read_cells
+
+#: A description of a container and its dtypes, in plain data, from which to build another.
+Schema = dict[str, Any]
+
+#: For blocks of rows, new cells by column. Where they have a gap, the old cell stays.
+Fills = Iterable[tuple[slice, Mapping[int, Cells]]]
+
+ALL = slice(None)
+
+
+class Table(ABC):
+    """A user's table. No method changes it."""
+
+    def __init__(self, data: Any) -> None:
+        self.data = data
+        self.n_rows, self.n_columns = data.shape
+
+    @property
+    def names(self) -> list[Any] | None:
+        """The column names, of any type."""
+        return None
+
+    @property
+    @abstractmethod
+    def is_numeric(self) -> bool:
+        """Whether all columns are numbers of one plain dtype."""
+
+    @abstractmethod
+    def numbers(self, rows: slice) -> Array:
+        """Return some rows of a numeric table as an array."""
+
+    @abstractmethod
+    def cells(self, column: int, rows: slice = ALL) -> Cells:
+        """Read some rows of a column."""
+
+    def levels(self, column: int) -> tuple[Array, bool] | None:
+        """Return the levels that a column's dtype declares, and whether they are ordered."""
+        return None
+
+    def take_rows(self, rows: Array) -> Table:
+        """Return the rows at some positions."""
+        return type(self)(self.data[rows])
+
+    def without_weightless(self, weights: Array) -> tuple[Table, Array]:
+        """Delete the rows of weight 0, from the table and from the weights."""
+        if weights.all():
+            return self, weights
+        return self.take_rows(np.flatnonzero(weights)), weights[weights > 0]
+
+    def for_pipeline(self) -> Table:
+        """Return the table in a container that the next step of a pipeline can take."""
+        return self
+
+    def take_columns(self, columns: Array) -> Any:
+        """Return the columns at some positions, in the user's container."""
+        return self.data[:, columns]
+
+    @abstractmethod
+    def filled(self, blocks: Fills) -> Any:
+        """Return a copy with new cells written in."""
+
+    def _joined(self, blocks: Fills) -> dict[int, Cells]:
+        fills: dict[int, Cells] = {}
+        for rows, block in blocks:
+            for column, (values, picks) in block.items():
+                if column not in fills:
+                    fills[column] = Cells(values, np.full(self.n_rows, -1, np.int32))
+                fills[column].picks[rows] = picks
+        return fills
+
+    @abstractmethod
+    def schema(self) -> Schema:
+        """Describe the container."""
+
+    @classmethod
+    @abstractmethod
+    def build(cls, schema: Schema, names: Sequence[Any], columns: Sequence[Cells]) -> Any:
+        """Make a container like the one described."""
+
+
+class ArrayTable(Table):
+    @property
+    def is_numeric(self) -> bool:
+        return self.data.dtype.kind in "biuf"
+
+    def numbers(self, rows: slice) -> Array:
+        return self.data[rows]
+
+    def cells(self, column: int, rows: slice = ALL) -> Cells:
+        return read_cells(self.data[rows, column])
+
+    def filled(self, blocks: Fills) -> Any:
+        result = self.data.copy()
+        for rows, fills in blocks:
+            part = _written(result[rows], fills)
+            result = result.astype(part.dtype, copy=False)
+            result[rows] = part
+        return result
+
+    def schema(self) -> Schema:
+        return {"container": "array", "dtype": self.data.dtype.str.replace("|T16", "O")}
+
+    @classmethod
+    def build(cls, schema: Schema, names: Sequence[Any], columns: Sequence[Cells]) -> Any:
+        dtype = np.dtype(schema["dtype"])
+        blank = np.zeros((len(columns[0].picks), len(columns)), dtype)
+        if any((cells.picks < 0).any() for cells in columns):
+            blank = blank.astype(object) if dtype.kind in "biu" else blank
+            blank[...] = "" if dtype.kind in "US" else None
+        return _written(blank, dict(enumerate(columns)))
+
+
+class ListTable(ArrayTable):
+    def for_pipeline(self) -> Table:
+        return ArrayTable(self.data)
+
+    def filled(self, blocks: Fills) -> Any:
+        return super().filled(blocks).tolist()
+
+    def schema(self) -> Schema:
+        return {**super().schema(), "container": "list"}
+
+    @classmethod
+    def build(cls, schema: Schema, names: Sequence[Any], columns: Sequence[Cells]) -> Any:
+        return super().build(schema, names, columns).tolist()
+
+
+class SparseTable(Table):
+    """Cells that are not stored are zeros. Only a block or a column is ever made dense."""
+
+    def __init__(self, data: Any) -> None:
+        super().__init__(data.tocsr())
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.data.dtype.kind in "biuf"
+
+    @cached_property
+    def _by_column(self) -> Any:
+        return self.data.tocsc()
+
+    def numbers(self, rows: slice) -> Array:
+        return self.data[rows].toarray()
+
+    def cells(self, column: int, rows: slice = ALL) -> Cells:
+        return read_cells(self._by_column[rows, column : column + 1].toarray().ravel())
+
+    def filled(self, blocks: Fills) -> Any:
+        fills = self._joined(blocks)
+        result = self.data.tocsc().astype(_holding(self.data.dtype, fills))
+        result.sum_duplicates()
+        for column, cells in fills.items():  # a gap is always a stored NaN
+            stored = slice(result.indptr[column], result.indptr[column + 1])
+            picks = cells.picks[result.indices[stored]]
+            result.data[stored][picks >= 0] = cells.values[picks[picks >= 0]]
+        result.eliminate_zeros()
+        return result.tocsr()
+
+    def schema(self) -> Schema:
+        is_matrix = sparse.isspmatrix(self.data)
+        return {"container": "sparse", "dtype": self.data.dtype.str, "matrix": is_matrix}
+
+    @classmethod
+    def build(cls, schema: Schema, names: Sequence[Any], columns: Sequence[Cells]) -> Any:
+        kind = sparse.csr_matrix if schema["matrix"] else sparse.csr_array
+        return kind(ArrayTable.build(schema, names, columns))
+
+
+def _written(array: Array, fills: Mapping[int, Cells]) -> Array:
+    result = array.astype(_holding(array.dtype, fills))
+    for column, (values, picks) in fills.items():
+        values = objects(values) if result.dtype == object else values
+        result[picks >= 0, column] = values[picks[picks >= 0]]
+    return result
+
+
+def _holding(dtype: np.dtype[Any], fills: Mapping[int, Cells]) -> np.dtype[Any]:
+    """Return `dtype` if it can hold the new values unchanged, and otherwise one that can."""
+    for values, _ in fills.values():
+        if dtype.kind in "US" and all(isinstance(v, str | bytes) for v in values):
+            dtype = np.promote_types(dtype, values.astype(dtype.kind).dtype)
+        elif dtype.kind == "f" and values.dtype.kind == "f":
+            continue  # labels are matched at the precision of the narrower float
+        elif dtype.kind != "O" and not _survives(values, dtype):
+            return np.dtype(object)
+    return dtype
+
+
+def _survives(values: Array, dtype: np.dtype[Any]) -> bool:
+    try:
+        return objects(values.astype(dtype)).tolist() == objects(values).tolist()
+    except (TypeError, ValueError, OverflowError):
+        return False

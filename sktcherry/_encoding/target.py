@@ -1,0 +1,59 @@
+"""A classifier's target to codes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils import column_or_1d
+
+from .._kernels.arrays import CODE, Array
+from .containers import read_vector
+from .encoder import warn_of
+from .guess import MAX_LEVELS
+from .lookalikes import among_labels
+from .names import Names
+
+
+def read_target(y: Any, weights: Array, estimator: str) -> tuple[Array, Array]:
+    """Return the classes, and the codes, of the rows that have some weight."""
+    if y is None:
+        raise ValueError(f"{estimator} requires y to be passed, but the target y is None.")
+    if not (isinstance(y, list | tuple) or hasattr(y, "__array__")) or sparse.issparse(y):
+        raise ValueError(f"y must be a 1d array, a list or a Series, got {type(y).__name__}.")
+    if not hasattr(y, "name"):  # a Series is read as it is
+        y = np.array(y, object) if isinstance(y, list | tuple) else np.asarray(y)
+        y = y if y.ndim == 1 else column_or_1d(y, warn=True)
+    with Names(["y"], 1).blame(0):
+        values, picks = read_vector(y)
+    if len(picks) != len(weights):
+        raise ValueError(
+            f"X and y have inconsistent numbers of samples: {len(weights)} and {len(picks)}."
+        )
+    if (unlabelled := (picks < 0) & (weights > 0)).any():
+        raise ValueError(
+            f"Input y contains NaN or another missing value, first in row {unlabelled.argmax()}. "
+            "Drop the rows that have no class."
+        )
+    used, codes = np.unique(picks[weights > 0], return_inverse=True)
+    classes = values[used]
+    if classes.dtype.kind == "f" and (classes % 1).any():
+        raise ValueError("Unknown label type: continuous. y must hold classes; bin it first.")
+    if len(classes) > MAX_LEVELS:
+        raise ValueError(f"y has {len(classes):,} classes, and the limit is {MAX_LEVELS:,}.")
+    if note := among_labels(classes, many=False, meant_as_labels=True):
+        warn_of({"y": note})
+    # Predictions come in y's own dtype.
+    own = getattr(y, "dtype", None)
+    keep = isinstance(own, np.dtype) and own.kind != "O"
+    return classes.astype(own) if keep else classes, codes.astype(CODE)
+
+
+def target_name(y: Any, names: Names) -> str:
+    """Return the name of y, or "target", changed if need be to differ from every column's."""
+    name = getattr(y, "name", None)
+    name = name if isinstance(name, str) and name else "target"
+    while name in names:
+        name += "_"
+    return name

@@ -1,0 +1,197 @@
+"""What all estimators share: the fitting path and the fitted state."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from sklearn import get_config
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags, estimator_html_repr
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._counting.sample import Sample
+from .._counting.workers import Progress, Workers
+from .._encoding.containers import read_table
+from .._encoding.encoder import Encoder
+from .._encoding.options import ColumnOptions
+from .._encoding.table import Table
+from .._io.archive import write_archive
+from .._io.files import PathLike
+from .._io.fitted import Fitted
+from .._io.state import FORMAT_VERSION, State, from_state, migrated, to_state
+from .._io.summary import summary_html, summary_text
+from .._kernels.arrays import Array
+from .._learning.tree import Learner
+from .._search import Search
+from ..graph import JunctionTree
+from .parameters import check_parameters, check_weights, generator, warn_if_normalized
+from .progress import CallbackSupportMixin, reporting, with_callbacks
+from .settings import read_settings
+
+
+class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
+    """A subclass implements `_learn`, and may add to `_attributes`.
+
+    Public subclasses set `__module__`, so that pickles name no private path.
+    """
+
+    k: int
+    algorithm: str
+    criterion: str
+    smoothing: str
+    alpha: float | str
+    start: str
+    effort: int
+    n_jobs: int | None
+    random_state: Any
+    _fitted: Fitted
+
+    def _learn(self, table: Table, y: Any, weights: Array, progress: Progress) -> Fitted:
+        raise NotImplementedError
+
+    @with_callbacks
+    def _fit(self, X: Any, y: Any, sample_weight: Any) -> Any:
+        check_parameters(**self.get_params())
+        table = read_table(X)
+        # On a stand-in, so that names which scikit-learn refuses leave this estimator as it was.
+        validate_data(BaseEstimator(), table.data, skip_check_array=True)
+        weights = check_weights(sample_weight, table.n_rows)
+        if (weights % 1).any() and (self.alpha != 0 or self.criterion != "likelihood"):
+            warn_if_normalized(weights.sum(), "Multiply them by the sample size, or set alpha=0.")
+        with reporting(self, X, y) as progress:
+            self._publish(self._learn(table, y, weights, progress))
+        return self
+
+    def _encode(
+        self, table: Table, weights: Array, y: Array | None = None
+    ) -> tuple[Encoder, Sample]:
+        """Learn the columns. `y` holds the classes of the rows that have some weight."""
+        table, weights = table.without_weightless(weights)
+        encoder = self._column_options().fit(table, weights, y)
+        return encoder, Sample(encoder.training_rows(table), weights, encoder.cards, encoder.names)
+
+    def _column_options(self) -> ColumnOptions:
+        return ColumnOptions(**{f.name: getattr(self, f.name) for f in fields(ColumnOptions)})
+
+    def _learner(self, progress: Progress, init: JunctionTree | None = None) -> Learner:
+        seed = 0 if self.random_state is None else int(generator(self.random_state).integers(2**32))
+        search = Search(
+            int(self.k), self.algorithm, self.criterion, self.start, self.effort, init, seed
+        )
+        return Learner(search, self.smoothing, self.alpha, Workers(self.n_jobs, progress))
+
+    def _attributes(self, fitted: Fitted) -> dict[str, Any]:
+        """Return the public fitted attributes."""
+        columns, names = fitted.encoder.columns, fitted.encoder.names.given
+        attributes = {
+            "n_features_in_": len(columns),
+            "categories_": [column.categories.copy() for column in columns],
+            "bin_edges_": [None if c.edges is None else c.edges.copy() for c in columns],
+        }
+        if names is not None and all(isinstance(name, str) for name in names):
+            attributes["feature_names_in_"] = np.array(names, object)
+        return attributes
+
+    def _publish(self, fitted: Fitted) -> None:
+        """Replace the old fit by the new in one step, so that no failure can mix them."""
+        kept = {key: value for key, value in vars(self).items() if key != "feature_names_in_"}
+        self.__dict__ = {**kept, **self._attributes(fitted), "_fitted": fitted}
+
+    def _checked(self) -> Fitted:
+        check_is_fitted(self)
+        return self._fitted
+
+    def _read(self, X: Any) -> Table:
+        """Wrap rows to predict on, which must have the columns seen in training."""
+        names = self._checked().encoder.names
+        table = read_table(X)
+        validate_data(self, table.data, reset=False, skip_check_array=True)
+        names.check(table.names)
+        return table
+
+    def _as_output(self, transformed: Any) -> Any:
+        """Name a frame's columns as `get_feature_names_out` does, if training had no names."""
+        if self._fitted.encoder.names.given is None and hasattr(transformed, "columns"):
+            transformed.columns = self.get_feature_names_out().tolist()
+        return transformed
+
+    def summary(self, max_rows: int | None = 30) -> str:
+        """Describe the fitted model, and how each column was read.
+
+        Parameters
+        ----------
+        max_rows : int or None, default=30
+            The most rows to show of each table.
+
+        Returns
+        -------
+        str
+            Plain text, to print.
+        """
+        check_parameters(max_rows=max_rows)
+        return summary_text(self._checked(), type(self).__name__, max_rows)
+
+    def save(self, path: PathLike) -> None:
+        """Write the fitted estimator to a file that :func:`sktcherry.load` opens.
+
+        Loading runs no code from the file, and every later release reads it.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file. An existing one is replaced only once the new one is complete.
+        """
+        self._checked()
+        if type(self).__module__ != "sktcherry":
+            raise TypeError(f"save cannot store the subclass {type(self).__name__}; pickle it.")
+        write_archive(path, {**self._state(), "settings": read_settings(self)})
+
+    def _state(self) -> State:
+        return {
+            "version": FORMAT_VERSION,
+            "estimator": type(self).__name__,
+            "parameters": self.get_params(deep=False),
+            "fitted": to_state(self._fitted) if self.__sklearn_is_fitted__() else None,
+        }
+
+    def __getstate__(self) -> State:
+        state = self._state()
+        derived = {"_fitted", *state["parameters"]}
+        if state["fitted"] is not None:
+            derived.update(self._attributes(self._fitted))
+        return {**state, "others": {k: v for k, v in vars(self).items() if k not in derived}}
+
+    def __setstate__(self, state: State) -> None:
+        state = migrated(state)
+        # Through __init__, so that a parameter added since gets its default.
+        type(self).__init__(self, **state["parameters"])
+        self.__dict__.update(state.get("others", {}))
+        if state["fitted"] is not None:
+            self._publish(from_state(state["fitted"]))
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_fitted")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = getattr(self, "handle_missing", None) != "error"
+        return tags
+
+    def _html(self) -> str:
+        html = estimator_html_repr(self)
+        if self.__sklearn_is_fitted__():
+            html += summary_html(self._fitted, type(self).__name__)
+        return html
+
+    @property
+    def _repr_html_(self) -> Any:
+        if get_config()["display"] != "diagram":
+            raise AttributeError("_repr_html_ is defined only when display is 'diagram'.")
+        return self._html
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        html = {"text/html": self._html()} if hasattr(self, "_repr_html_") else {}
+        return {"text/plain": repr(self), **html}

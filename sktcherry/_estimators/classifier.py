@@ -1,0 +1,320 @@
+"""The classifier."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import log_softmax
+from sklearn.base import ClassifierMixin
+
+from .._encoding.cells import objects
+from .._encoding.column import Column
+from .._encoding.lookalikes import among_unseen
+from .._encoding.target import read_target
+from .._io.fitted import Fitted
+from .._kernels.arrays import Array
+from .._learning.classifier import ClassLearner, with_class_weights
+from .._model.classes import ClassModel
+from .parameters import check_weights
+from .results import Explanation
+from .scoring import log_likelihoods
+from .supervised import Supervised
+
+
+class TCherryClassifier(ClassifierMixin, Supervised):
+    """Classify with the columns that share a cluster with the target.
+
+    The model is one junction tree over the columns and the target, so gaps and unseen
+    labels are summed out exactly. Where an informative column is missing, the other
+    columns stand in for it.
+
+    Parameters
+    ----------
+    k : int, default=3
+        The size of a cluster, counting the target.
+    strategy : {"selective", "augmented", "joint"}, default="selective"
+        "joint" is the paper's method: the target is a variable like any other.
+        "augmented" puts it in every cluster, so that k=2 is naive Bayes and k=3 is TAN.
+        "selective" does that only for the columns that improve held-out prediction.
+    discriminative : bool or "auto", default="auto"
+        Refit the target's clusters by penalized conditional likelihood. "auto" does so
+        unless the strategy is "joint".
+    penalty : float or "auto", default="auto"
+        The strength of that L2 penalty. "auto" chooses it by 3-fold cross-validation.
+    class_weight : dict or "balanced", optional
+        ``{class: weight}``, or weights that make the classes equally likely. They
+        multiply the class prior, and leave the selection and the tables alone.
+    algorithm, criterion, smoothing, alpha, start, effort
+        The search and the tables, as in :class:`TCherryJunctionTree`.
+    categories, categorical_features, n_bins, max_categories, handle_missing, handle_unknown
+        How columns are read, as in :class:`TCherryJunctionTree`.
+    n_jobs, random_state, verbose
+        As in :class:`TCherryJunctionTree`.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The class labels.
+    informative_features_ : ndarray of int
+        The sorted positions of the columns that share a cluster with the target, other
+        than constant ones.
+    feature_importances_ : ndarray of shape (n_features_in_,)
+        Each column's share of the held-out gain in log-likelihood. Columns that act
+        together split their gain.
+    ranking_ : ndarray of shape (n_features_in_,)
+        Each column's rank, 1 for the best. The informative columns come first.
+    penalty_ : float or None
+        The penalty used, if the fit was discriminative.
+    tree_, clusters_, separators_, weight_, trace_, alpha_, start_
+        The tree, as in :class:`TCherryJunctionTree`. The target is the variable
+        `n_features_in_`, and the first cluster holds it.
+    categories_, bin_edges_, n_features_in_, feature_names_in_
+        The columns, as in :class:`TCherryJunctionTree`. Bins are supervised.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktcherry import TCherryClassifier
+    >>> X = np.random.default_rng(0).integers(2, size=(500, 10))
+    >>> model = TCherryClassifier().fit(X, X[:, 2] ^ X[:, 7])
+    >>> model.informative_features_.tolist()
+    [2, 7]
+    """
+
+    __module__ = "sktcherry"
+
+    def __init__(
+        self,
+        k: int = 3,
+        *,
+        strategy: str = "selective",
+        discriminative: bool | str = "auto",
+        penalty: float | str = "auto",
+        class_weight: Mapping[Any, float] | str | None = None,
+        algorithm: str = "szantai-kovacs",
+        criterion: str = "likelihood",
+        smoothing: str = "backoff",
+        alpha: float | str = "auto",
+        start: str = "auto",
+        effort: int = 4,
+        categories: Any = "auto",
+        categorical_features: Any = "auto",
+        n_bins: int = 10,
+        max_categories: int = 64,
+        handle_missing: str = "marginalize",
+        handle_unknown: str = "penalize",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.k = k
+        self.strategy = strategy
+        self.discriminative = discriminative
+        self.penalty = penalty
+        self.class_weight = class_weight
+        self.algorithm = algorithm
+        self.criterion = criterion
+        self.smoothing = smoothing
+        self.alpha = alpha
+        self.start = start
+        self.effort = effort
+        self.categories = categories
+        self.categorical_features = categorical_features
+        self.n_bins = n_bins
+        self.max_categories = max_categories
+        self.handle_missing = handle_missing
+        self.handle_unknown = handle_unknown
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def predict(self, X: Any) -> Array:
+        """Return each row's most probable class.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The classes.
+        """
+        best = self.predict_log_proba(X).argmax(axis=1)
+        return self.classes_[best]
+
+    def predict_proba(self, X: Any) -> Array:
+        """Return the probability of each class.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            In the order of `classes_`.
+        """
+        return np.exp(self.predict_log_proba(X))
+
+    def predict_log_proba(self, X: Any) -> Array:
+        """Return the natural logarithm of the probability of each class.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            In the order of `classes_`.
+        """
+        table, model = self._read(X), ClassModel(self._fitted.tree.network)
+        scores = np.concatenate([model.scores(b.codes) for b in self._fitted.encoder.blocks(table)])
+        scores[_impossible(scores)] = model.log_prior
+        return log_softmax(scores, axis=1)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the accuracy. Unlike scikit-learn's metric, it takes labels of any type.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            The rows.
+        y : array-like of shape (n_samples,)
+            Their true classes.
+        sample_weight : array-like of shape (n_samples,), optional
+            The frequency of each row.
+
+        Returns
+        -------
+        float
+            The weighted share of rows that are predicted correctly.
+        """
+        predicted = self.predict_log_proba(X).argmax(axis=1)
+        weights = check_weights(sample_weight, len(predicted))
+        labels, codes = read_target(y, weights, type(self).__name__)
+        places = Column(self.classes_).find(labels)
+        if (places < 0).all() and (note := among_unseen(Column(self.classes_), labels)):
+            raise ValueError(f"y does not match classes_: {note}.")
+        return float(
+            np.average(places[codes] == predicted[weights > 0], weights=weights[weights > 0])
+        )
+
+    def decision_function(self, X: Any) -> Array:
+        """Return the log-odds.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_classes)
+            With two classes, the log-odds of the second. Otherwise, the log-odds of each
+            class against the geometric mean of the classes that are possible.
+        """
+        scores = self.predict_log_proba(X)
+        return _log_odds(scores, np.isfinite(scores))
+
+    def explain(self, X: Any) -> Explanation:
+        """Split each row's log-odds into a contribution from each of the target's clusters.
+
+        A cluster contributes the evidence in the columns that it adds, given those before.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        Explanation
+            A baseline and contributions that add up to :meth:`decision_function`.
+        """
+        table, encoder = self._read(X), self._fitted.encoder
+        model = ClassModel(self._fitted.tree.network)
+        parts = np.concatenate(
+            [model.contributions(block.codes) for block in encoder.blocks(table)]
+        )
+        parts[_impossible(parts.sum(axis=1) + model.log_prior)] = 0
+        possible = np.isfinite(parts.sum(axis=1) + model.log_prior)
+        baseline = _log_odds(np.broadcast_to(model.log_prior, possible.shape), possible)
+        contributions = _log_odds(parts, possible[:, None])
+        clusters = [tuple(encoder.names[v] for v in cluster[:-1]) for cluster in model.clusters]
+        return Explanation(baseline, contributions, [*clusters, ()], self.classes_)
+
+    def score_samples(self, X: Any) -> Array:
+        """Return the natural logarithm of each row's probability, over all classes.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The log-probabilities.
+        """
+        return log_likelihoods(self._checked(), self._read(X))
+
+    def _finish(self, fitted: Fitted, learner: ClassLearner) -> Fitted:
+        assert fitted.target is not None
+        tree, penalty = fitted.tree, None
+        if self.strategy != "joint" if self.discriminative == "auto" else self.discriminative:
+            tree, penalty = learner.discriminate(tree, self.penalty)
+        if self.class_weight is not None:
+            classes = fitted.target.classes
+            tree = with_class_weights(
+                tree, self._class_weights(classes, tree.counts[: len(classes)])
+            )
+        return replace(fitted, model=tree, target=replace(fitted.target, penalty=penalty))
+
+    def _class_weights(self, classes: Array, counts: Array) -> Array:
+        if not isinstance(self.class_weight, Mapping):
+            return 1 / counts
+        labels = objects(classes).tolist()
+        # As in scikit-learn, a class that one fold lacks is no error if all others are named.
+        strays = [label for label in self.class_weight if label not in labels]
+        if strays and not all(label in self.class_weight for label in labels):
+            raise ValueError(
+                f"class_weight names {strays}, which are not among the classes {labels}."
+            )
+        weights = np.array([self.class_weight.get(label, 1) for label in labels], float)
+        if not np.isfinite(weights).all() or (weights < 0).any() or not weights.any():
+            raise ValueError(
+                f"class_weight must be non-negative and not all 0, got {self.class_weight}."
+            )
+        return weights
+
+    def _attributes(self, fitted: Fitted) -> dict[str, Any]:
+        assert fitted.target is not None
+        return {**super()._attributes(fitted), "penalty_": fitted.target.penalty}
+
+
+def _impossible(scores: Array) -> Array:
+    rows = np.isneginf(scores.max(axis=1))
+    if rows.any():
+        warnings.warn(
+            f"{rows.sum()} rows, the first being row {rows.argmax()}, have probability 0 in every "
+            "class, and get the class prior. Fit with alpha > 0 to avoid this.",
+            UserWarning,
+            stacklevel=3,
+        )
+    return rows
+
+
+def _log_odds(scores: Array, possible: Array) -> Array:
+    """Compare log-probabilities along the last axis. The map is linear, so parts add up."""
+    if scores.shape[-1] == 2:
+        return scores[..., 1] - scores[..., 0]
+    return scores - scores.mean(axis=-1, keepdims=True, where=possible)

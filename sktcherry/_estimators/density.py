@@ -1,0 +1,282 @@
+"""The density estimator."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._counting.marginals import Marginals
+from .._counting.sample import Sample
+from .._counting.workers import Progress, silent
+from .._encoding.column import UNSEEN
+from .._encoding.names import Names, brief
+from .._encoding.options import encoder_for_marginals
+from .._encoding.table import Table
+from .._io.fitted import Fitted
+from .._kernels.arrays import Array
+from .._learning.tree import Learner
+from ..graph import JunctionTree
+from .inference import Inference
+from .parameters import as_tree, check_parameters, check_weights, warn_if_normalized
+from .progress import reporting, with_callbacks
+from .single_tree import SingleTree
+
+
+class TCherryJunctionTree(Inference, SingleTree):
+    """The joint distribution of discrete columns, as a product of k-column tables.
+
+    X may be a pandas or polars frame, an array, a sparse matrix or a list of rows, with
+    labels of any type, gaps and continuous columns.
+
+    Parameters
+    ----------
+    k : int, default=3
+        The size of a cluster. 1 is independence and 2 is a Chow-Liu tree. Above the
+        number of columns it is clamped.
+    algorithm : {"szantai-kovacs", "malvestuto", "refined", "exact"}, default="szantai-kovacs"
+        The paper's two greedy searches; a local search that is never worse than either;
+        or the optimal tree, for few columns.
+    criterion : {"likelihood", "bic", "bdeu"}, default="likelihood"
+        What the search maximizes. "likelihood" is the paper's weight. The others charge
+        for parameters and drop unsupported links, so clusters may be smaller than k.
+    smoothing : {"backoff", "laplace", "bdeu"}, default="backoff"
+        "backoff" shrinks each conditional towards the one with its least useful parent
+        dropped. "laplace" adds `alpha` to every cell, and "bdeu" spreads `alpha` over
+        each table.
+    alpha : float or "auto", default="auto"
+        The strength of the smoothing. "auto" chooses it by leave-one-out likelihood, and
+        0 gives the paper's distribution exactly.
+    structure : JunctionTree or list of clusters, optional
+        Fit the tables of this structure, and do not search. Clusters hold column
+        positions or text names, and must cover all columns.
+    start : {"auto", "exhaustive", "beam"}, default="auto"
+        How the first cluster is sought. "auto" tries all k-subsets if the size of the
+        input allows, and otherwise runs a beam search.
+    effort : int, default=4
+        For "refined", the number of further starts that are each improved to the end.
+    init : JunctionTree or list of clusters, optional
+        For "refined", one more start: a tree of order k or lower, which is raised to k.
+    categories : "auto", list or dict, default="auto"
+        The labels of each column, as a list with None for columns to learn, or as
+        ``{column: labels}``. Labels absent from training get smoothed mass.
+    categorical_features : "auto", "all", list, mask or dict, default="auto"
+        Which numeric columns are labels and not quantities to bin. "auto" guesses. With a
+        list or a mask, the other numeric columns are binned if they have more than
+        `n_bins` values. ``{column: bool}`` overrides the guess for some columns.
+    n_bins : int, default=5
+        The number of bins of a continuous column. A row's probability is that of its
+        bins, so do not tune this by likelihood: fewer bins always win.
+    max_categories : int, default=64
+        In a column with more labels than this, the rare ones share one level.
+    handle_missing : {"marginalize", "category", "error"}, default="marginalize"
+        Sum gaps out, make missing a label, or refuse them.
+    handle_unknown : {"penalize", "ignore", "error"}, default="penalize"
+        A label that training never saw is summed out and charged the probability of a
+        never-seen value, summed out for free, or refused.
+    n_jobs : int, optional
+        The number of joblib workers for the search over k-subsets. The result does not
+        depend on it.
+    random_state : int, RandomState or Generator, optional
+        Seeds the random choices of a fit, and :meth:`sample`. With None a fit uses a
+        fixed seed, so it is reproducible either way.
+    verbose : int, default=0
+        If not 0, print the progress of a fit.
+
+    Attributes
+    ----------
+    tree_ : JunctionTree
+        The structure.
+    clusters_ : list of tuple of int
+        Sorted column positions, in the order added.
+    separators_ : list of tuple of int
+        ``separators_[i]`` joins ``clusters_[i + 1]`` to the tree.
+    weight_ : float
+        The tree's weight on the training counts, in bits.
+    trace_ : list of named tuples
+        Each column's ``variable``, ``separator`` and ``gain`` in bits, in the order added.
+        The first cluster is spelt out a column at a time, so the gains sum to `weight_`.
+    alpha_ : float
+        The strength of the smoothing.
+    start_ : {"exhaustive", "beam"} or None
+        How the first cluster was sought, if one was.
+    categories_ : list of ndarray
+        Each column's labels. A bin is labelled by its median, pooled labels by
+        ``"<other>"``, and a missing label by None.
+    bin_edges_ : list of (ndarray or None)
+        For each binned column, the training minimum, the cuts and the training maximum.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of str
+        Their names, if X had names that were all text.
+
+    Examples
+    --------
+    >>> from sktcherry import TCherryJunctionTree
+    >>> from sktcherry.datasets import load_lizards
+    >>> X = load_lizards().data
+    >>> model = TCherryJunctionTree(k=4, alpha=0).fit(X)
+    >>> model.clusters_
+    [(0, 2, 3, 4), (0, 1, 3, 4)]
+    >>> round(model.kl_divergence(X), 6)
+    0.013091
+    """
+
+    __module__ = "sktcherry"
+
+    def __init__(
+        self,
+        k: int = 3,
+        *,
+        algorithm: str = "szantai-kovacs",
+        criterion: str = "likelihood",
+        smoothing: str = "backoff",
+        alpha: float | str = "auto",
+        structure: Any = None,
+        start: str = "auto",
+        effort: int = 4,
+        init: Any = None,
+        categories: Any = "auto",
+        categorical_features: Any = "auto",
+        n_bins: int = 5,
+        max_categories: int = 64,
+        handle_missing: str = "marginalize",
+        handle_unknown: str = "penalize",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.k = k
+        self.algorithm = algorithm
+        self.criterion = criterion
+        self.smoothing = smoothing
+        self.alpha = alpha
+        self.structure = structure
+        self.start = start
+        self.effort = effort
+        self.init = init
+        self.categories = categories
+        self.categorical_features = categorical_features
+        self.n_bins = n_bins
+        self.max_categories = max_categories
+        self.handle_missing = handle_missing
+        self.handle_unknown = handle_unknown
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> TCherryJunctionTree:
+        """Learn the columns, the structure and the tables.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            The training rows.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), optional
+            Frequencies: weight 2 equals the row twice.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        return self._fit(X, y, sample_weight)
+
+    def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> TCherryJunctionTree:
+        """Fit on the first call, and on later calls add rows to the counts.
+
+        The first call fixes the structure and the categories, unless `structure` and
+        `categories` give them. Labels that are new later are summed out, with a warning.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            More training rows.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), optional
+            Frequencies: weight 2 equals the row twice.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        if not self.__sklearn_is_fitted__():
+            return self.fit(X, y, sample_weight)
+        check_parameters(**self.get_params())
+        table, fitted = self._read(X), self._fitted
+        encoder, weights = fitted.encoder, check_weights(sample_weight, table.n_rows)
+        table, weights = table.without_weightless(weights)
+        sample = Sample(encoder.training_rows(table), weights, encoder.cards, encoder.names)
+        lowest = np.min([codes.min(axis=0) for codes, _ in sample.blocks()], axis=0)
+        if new := [encoder.names[j] for j in np.flatnonzero(lowest == UNSEEN)]:
+            warnings.warn(
+                f"The columns {brief(new)} have labels that the first call did not see. They "
+                "count as gaps; declare all labels with categories=.",
+                UserWarning,
+                stacklevel=2,
+            )
+        learner, old = self._learner(silent), fitted.tree
+        tree = learner.from_counts(
+            old.structure, old.counts + learner.count(old, sample), old.start
+        )
+        self._publish(Fitted(encoder, tree, fitted.n_samples + sample.total))
+        return self
+
+    @with_callbacks
+    def fit_marginals(
+        self, marginals: Mapping[tuple[int, ...], Any], total: float | None = None
+    ) -> TCherryJunctionTree:
+        """Learn from the k-th order marginals alone, as the paper does.
+
+        A column's labels are 0, 1, ... along its axis, unless `categories` names them.
+
+        Parameters
+        ----------
+        marginals : dict
+            ``{tuple of column positions: array}`` for every subset of k columns, or of
+            more. The arrays hold counts or probabilities, with axes in the tuple's order.
+        total : float, optional
+            The number of rows behind the tables. By default their sum. Probabilities
+            without it are taken as exact: ``alpha="auto"`` then means 0.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        check_parameters(**self.get_params(), total=total)
+        given = Marginals(marginals, total)
+        encoder = encoder_for_marginals(self._column_options(), given.cards)
+        with reporting(self) as progress:
+            learner, structure = self._plan(encoder.names, progress)
+            needed = structure.width if structure else min(self.k, given.n_variables)
+            if needed > given.order:
+                raise ValueError(
+                    f"Clusters of {needed} columns need marginals of that many, but those given "
+                    f"have {given.order}. Lower k, or give larger tables."
+                )
+            if total is None and given.total < 1.5:
+                learner = replace(learner, alpha=0 if self.alpha == "auto" else self.alpha)
+                if learner.alpha or self.criterion != "likelihood":
+                    warn_if_normalized(given.total, "Give the sample size as total=.")
+            self._publish(Fitted(encoder, learner.fit_marginals(given, structure), given.total))
+        return self
+
+    def _plan(self, names: Names, progress: Progress) -> tuple[Learner, JunctionTree | None]:
+        init = as_tree(self.init, names, "init")
+        if init is not None and init.width > self.k:
+            raise ValueError(f"init has clusters of {init.width} columns, but k is {self.k}.")
+        return self._learner(progress, init), as_tree(self.structure, names, "structure")
+
+    def _learn(self, table: Table, y: Any, weights: Array, progress: Progress) -> Fitted:
+        encoder, sample = self._encode(table, weights)
+        learner, structure = self._plan(encoder.names, progress)
+        tree = learner.fit(sample) if structure is None else learner.fit_tables(sample, structure)
+        return Fitted(encoder, tree, sample.total)

@@ -1,0 +1,174 @@
+"""The mixture estimator."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._counting.workers import Progress
+from .._encoding.table import Table
+from .._io.fitted import Fitted
+from .._kernels.arrays import Array
+from .._learning.mixture import FittedMixture, MixtureLearner
+from .density import TCherryJunctionTree
+from .inference import Inference
+
+
+class TCherryMixture(Inference):
+    """A mixture of t-cherry junction trees.
+
+    Scores, queries, posteriors and samples are exact. :meth:`most_probable` and
+    :meth:`impute` are not: each component proposes its own most probable completion, and
+    of the five likeliest proposals the one that the whole mixture prefers is taken.
+
+    Parameters
+    ----------
+    n_components : int, default=10
+        The number of trees, and for "bagged-em" the number in each bag. EM drops a
+        component that is left without rows.
+    k : int, default=3
+        The size of a cluster.
+    method : {"em", "bagging", "bagged-em"}, default="em"
+        "em" shares the rows among the components and relearns their structures as it
+        goes. "bagging" averages trees whose structures come from bootstrap samples.
+        "bagged-em" averages EM mixtures, each with its own start and held-out rows; it is
+        the most accurate and the slowest.
+    n_bags : int, default=10
+        The number of mixtures that "bagged-em" averages.
+    max_iter : int, default=30
+        The most iterations of EM.
+    tol : float, default=1e-3
+        The gain in mean log-likelihood that counts as an improvement.
+    n_iter_no_change : int, default=4
+        EM stops after this many iterations without improvement, and keeps its best.
+    validation_fraction : float or None, default=0.1
+        The share of rows held out to decide that. A last step takes them in. With None,
+        or fewer than ten such rows, the training likelihood decides.
+    algorithm, criterion, smoothing, alpha, start, effort
+        The search and the tables, as in :class:`TCherryJunctionTree`.
+    categories, categorical_features, n_bins, max_categories, handle_missing, handle_unknown
+        How columns are read, as in :class:`TCherryJunctionTree`.
+    n_jobs, random_state, verbose
+        As in :class:`TCherryJunctionTree`.
+
+    Attributes
+    ----------
+    components_ : list of TCherryJunctionTree
+        The fitted trees, to inspect, plot or export.
+    weights_ : ndarray of shape (len(components_),)
+        Their weights.
+    n_iter_ : int
+        The iterations of EM in the longest run; 1 for "bagging".
+    categories_, bin_edges_, n_features_in_, feature_names_in_
+        The columns, as in :class:`TCherryJunctionTree`.
+
+    Examples
+    --------
+    >>> from sktcherry import TCherryMixture
+    >>> from sktcherry.datasets import load_lizards
+    >>> X = load_lizards().data
+    >>> model = TCherryMixture(4, k=2, method="bagging").fit(X)
+    >>> model.weights_.tolist()
+    [0.25, 0.25, 0.25, 0.25]
+    """
+
+    __module__ = "sktcherry"
+
+    def __init__(
+        self,
+        n_components: int = 10,
+        k: int = 3,
+        *,
+        method: str = "em",
+        n_bags: int = 10,
+        max_iter: int = 30,
+        tol: float = 1e-3,
+        n_iter_no_change: int = 4,
+        validation_fraction: float | None = 0.1,
+        algorithm: str = "szantai-kovacs",
+        criterion: str = "likelihood",
+        smoothing: str = "backoff",
+        alpha: float | str = "auto",
+        start: str = "auto",
+        effort: int = 4,
+        categories: Any = "auto",
+        categorical_features: Any = "auto",
+        n_bins: int = 5,
+        max_categories: int = 64,
+        handle_missing: str = "marginalize",
+        handle_unknown: str = "penalize",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.k = k
+        self.method = method
+        self.n_bags = n_bags
+        self.max_iter = max_iter
+        self.tol = tol
+        self.n_iter_no_change = n_iter_no_change
+        self.validation_fraction = validation_fraction
+        self.algorithm = algorithm
+        self.criterion = criterion
+        self.smoothing = smoothing
+        self.alpha = alpha
+        self.start = start
+        self.effort = effort
+        self.categories = categories
+        self.categorical_features = categorical_features
+        self.n_bins = n_bins
+        self.max_categories = max_categories
+        self.handle_missing = handle_missing
+        self.handle_unknown = handle_unknown
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> TCherryMixture:
+        """Learn the components and their weights.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            The training rows.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), optional
+            Frequencies: weight 2 equals the row twice.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        return self._fit(X, y, sample_weight)
+
+    def _learn(self, table: Table, y: Any, weights: Array, progress: Progress) -> Fitted:
+        encoder, sample = self._encode(table, weights)
+        learner = MixtureLearner(
+            self._learner(progress),
+            self.n_components,
+            self.method,
+            self.n_bags,
+            self.max_iter,
+            self.tol,
+            self.n_iter_no_change,
+            self.validation_fraction,
+        )
+        return Fitted(encoder, learner.fit(sample), sample.total)
+
+    def _attributes(self, fitted: Fitted) -> dict[str, Any]:
+        model = fitted.model
+        assert isinstance(model, FittedMixture)
+        shared = TCherryJunctionTree().get_params().keys() & self.get_params().keys()
+        components = [
+            TCherryJunctionTree(**{p: getattr(self, p) for p in shared}) for _ in model.trees
+        ]
+        for component, tree in zip(components, model.trees):
+            component._publish(Fitted(fitted.encoder, tree, fitted.n_samples))
+        return {
+            **super()._attributes(fitted),
+            "components_": components,
+            "weights_": model.weights.copy(),
+            "n_iter_": model.n_iter,
+        }

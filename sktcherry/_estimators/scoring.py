@@ -1,0 +1,165 @@
+"""The probability of rows."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.stats import entropy
+from sklearn.base import DensityMixin
+
+from .._counting.sample import Sample
+from .._encoding.column import UNSEEN
+from .._encoding.encoder import Block
+from .._encoding.table import Table
+from .._io.fitted import Fitted
+from .._kernels.arrays import CODE, GAP, Array
+from .base import TCherryEstimator
+from .parameters import check_weights
+
+
+def log_likelihoods(fitted: Fitted, table: Table) -> Array:
+    """Return each row's log-probability. A target is summed out."""
+    scores = np.empty(table.n_rows)
+    for block in fitted.encoder.blocks(table):
+        codes = block.codes
+        if fitted.target:
+            codes = np.hstack([codes, np.full((len(codes), 1), GAP, CODE)])
+        scores[block.rows] = fitted.distribution.log_likelihood(codes)
+        scores[block.rows] += sum(label_charges(fitted, block).values())
+    return np.minimum(scores, 0, out=scores)  # an empty row may round to just above 0
+
+
+def label_charges(fitted: Fitted, block: Block) -> dict[int, Array]:
+    """Return, by column, the log-probabilities of pooled and unseen labels beyond their level's."""
+    charges = dict(block.log_shares)
+    if fitted.encoder.handle_unknown == "penalize" and block.codes.min() == UNSEEN:
+        # Laplace's rule for one more category, which is below that of any seen label.
+        never_seen = -np.log(fitted.n_samples + fitted.encoder.cards + 1)
+        for j in np.flatnonzero(block.codes.min(axis=0) == UNSEEN).tolist():
+            charges[j] = charges.get(j, 0) + never_seen[j] * (block.codes[:, j] == UNSEEN)
+    return charges
+
+
+class Scoring(DensityMixin, TCherryEstimator):
+    def score_samples(self, X: Any) -> Array:
+        """Return the natural logarithm of each row's probability. Gaps are summed out.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The log-probabilities.
+        """
+        return log_likelihoods(self._checked(), self._read(X))
+
+    def predict_proba(self, X: Any) -> Array:
+        """Return each row's probability.
+
+        With many columns it underflows to 0, where :meth:`score_samples` does not.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The probabilities.
+        """
+        return np.exp(self.score_samples(X))
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Return the mean log-likelihood per row, in nats.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            The rows.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), optional
+            The frequency of each row.
+
+        Returns
+        -------
+        float
+            The weighted mean of :meth:`score_samples`.
+        """
+        total, n = self._log_likelihood(X, sample_weight)
+        return total / n
+
+    def bic(self, X: Any, sample_weight: Any = None) -> float:
+        """Return the Bayesian information criterion on X. Lower is better.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            The rows.
+        sample_weight : array-like of shape (n_samples,), optional
+            The frequency of each row.
+
+        Returns
+        -------
+        float
+            -2 log-likelihood + log(rows) times the number of free parameters.
+        """
+        total, n = self._log_likelihood(X, sample_weight)
+        return -2 * total + self._fitted.distribution.n_parameters * float(np.log(n))
+
+    def aic(self, X: Any, sample_weight: Any = None) -> float:
+        """Return Akaike's information criterion on X. Lower is better.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            The rows.
+        sample_weight : array-like of shape (n_samples,), optional
+            The frequency of each row.
+
+        Returns
+        -------
+        float
+            -2 log-likelihood + 2 times the number of free parameters.
+        """
+        total, _ = self._log_likelihood(X, sample_weight)
+        return -2 * total + 2 * self._fitted.distribution.n_parameters
+
+    def kl_divergence(self, X: Any, sample_weight: Any = None) -> float:
+        """Return the Kullback-Leibler divergence from X's empirical distribution, in bits.
+
+        Binned and pooled columns are compared by their levels.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            Rows without gaps or unseen labels.
+        sample_weight : array-like of shape (n_samples,), optional
+            The frequency of each row.
+
+        Returns
+        -------
+        float
+            The divergence.
+        """
+        table, encoder = self._read(X), self._fitted.encoder
+        weights = check_weights(sample_weight, table.n_rows)
+        cells = Sample(encoder.training_rows(table), weights, encoder.cards, encoder.names).merged()
+        if cells.has_gaps:
+            name = encoder.names[int(cells.codes().min(axis=0).argmin())]
+            raise ValueError(
+                f"kl_divergence needs complete rows, but column {name!r} has a gap or an unseen "
+                "label. Use score to compare models on such rows."
+            )
+        fit = self._fitted.distribution.log_likelihood(cells.codes()) @ cells.weights / cells.total
+        return max(float((-entropy(cells.weights) - fit) / np.log(2)), 0.0)
+
+    def _log_likelihood(self, X: Any, sample_weight: Any) -> tuple[float, float]:
+        scores = self.score_samples(X)
+        weights = check_weights(sample_weight, len(scores))
+        return float(scores[weights > 0] @ weights[weights > 0]), float(weights.sum())

@@ -1,0 +1,130 @@
+"""The feature selector."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import Tags
+
+from .._kernels.arrays import Array
+from .supervised import Supervised
+
+
+class TCherrySelector(SelectorMixin, Supervised):
+    """Keep the columns that are informative about a target.
+
+    Unlike a filter that scores one column at a time, it keeps columns that matter only
+    together, and drops those that repeat others.
+
+    Parameters
+    ----------
+    k : int, default=3
+        The size of a cluster, counting the target. Up to k - 1 columns are seen together.
+    max_features : int, optional
+        Keep at most this many of the informative columns, the best by `ranking_`.
+    strategy : {"selective", "augmented", "joint"}, default="selective"
+        As in :class:`TCherryClassifier`. With "augmented" all columns that vary are
+        informative, so `max_features` says how many are kept.
+    algorithm, criterion, smoothing, alpha, start, effort
+        The search and the tables, as in :class:`TCherryJunctionTree`.
+    categories, categorical_features, n_bins, max_categories, handle_missing, handle_unknown
+        How columns are read, as in :class:`TCherryJunctionTree`.
+    n_jobs, random_state, verbose
+        As in :class:`TCherryJunctionTree`.
+
+    Attributes
+    ----------
+    informative_features_, feature_importances_, ranking_, classes_
+        As in :class:`TCherryClassifier`, and not limited by `max_features`.
+    tree_, clusters_, separators_, weight_, trace_, alpha_, start_
+        The tree, as in :class:`TCherryClassifier`.
+    categories_, bin_edges_, n_features_in_, feature_names_in_
+        The columns, as in :class:`TCherryClassifier`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktcherry import TCherrySelector
+    >>> X = np.random.default_rng(0).integers(2, size=(500, 10))
+    >>> TCherrySelector().fit(X, X[:, 2] ^ X[:, 7]).get_feature_names_out().tolist()
+    ['x2', 'x7']
+    """
+
+    __module__ = "sktcherry"
+
+    def __init__(
+        self,
+        k: int = 3,
+        *,
+        max_features: int | None = None,
+        strategy: str = "selective",
+        algorithm: str = "szantai-kovacs",
+        criterion: str = "likelihood",
+        smoothing: str = "backoff",
+        alpha: float | str = "auto",
+        start: str = "auto",
+        effort: int = 4,
+        categories: Any = "auto",
+        categorical_features: Any = "auto",
+        n_bins: int = 10,
+        max_categories: int = 64,
+        handle_missing: str = "marginalize",
+        handle_unknown: str = "penalize",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.k = k
+        self.max_features = max_features
+        self.strategy = strategy
+        self.algorithm = algorithm
+        self.criterion = criterion
+        self.smoothing = smoothing
+        self.alpha = alpha
+        self.start = start
+        self.effort = effort
+        self.categories = categories
+        self.categorical_features = categorical_features
+        self.n_bins = n_bins
+        self.max_categories = max_categories
+        self.handle_missing = handle_missing
+        self.handle_unknown = handle_unknown
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def transform(self, X: Any) -> Any:
+        """Keep the selected columns, unchanged.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        table of shape (n_samples, n_selected)
+            In the same container and with the same dtypes. A list of rows becomes an array.
+        """
+        table, columns = self._read(X), self.get_support(indices=True)
+        if not len(columns):
+            warnings.warn(
+                "No features were selected: no column is informative about the target. "
+                "strategy='augmented' with max_features keeps a fixed number.",
+                UserWarning,
+                stacklevel=3,
+            )
+        return self._as_output(table.take_columns(columns))
+
+    def _get_support_mask(self) -> Array:
+        self._checked()
+        most = np.inf if self.max_features is None else self.max_features
+        return self.ranking_ <= min(len(self.informative_features_), most)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags

@@ -1,0 +1,96 @@
+"""The attributes and views of an estimator that holds one tree."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._extras import require
+from .._io import exports, graphs
+from .._io.files import PathLike
+from .._io.fitted import Fitted
+from .base import TCherryEstimator
+
+
+class SingleTree(TCherryEstimator):
+    def _attributes(self, fitted: Fitted) -> dict[str, Any]:
+        tree = fitted.tree.structure.tree
+        return {
+            **super()._attributes(fitted),
+            "tree_": tree,
+            "clusters_": list(tree.clusters),
+            "separators_": list(tree.separators),
+            "trace_": list(fitted.trace),
+            "weight_": sum(step.gain for step in fitted.trace),
+            "alpha_": fitted.tree.alpha,
+            "start_": fitted.tree.start,
+        }
+
+    def plot(self, kind: str = "tree", *, ax: Any = None) -> Any:
+        """Draw the model with matplotlib.
+
+        Parameters
+        ----------
+        kind : {"tree", "network"}, default="tree"
+            The junction tree, with its clusters, separators and gains, or the Markov
+            network, with any target and its informative columns marked.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw, scaled to fit. By default a new figure as large as is needed.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+        """
+        fitted = self._checked()
+        require("matplotlib", extra="plot")
+        from .._io.plots import plot
+
+        return plot(fitted, kind, ax)
+
+    def to_dot(self, kind: str = "tree") -> str:
+        """Describe the model in Graphviz's DOT language.
+
+        Parameters
+        ----------
+        kind : {"tree", "network"}, default="tree"
+            The junction tree or the Markov network.
+
+        Returns
+        -------
+        str
+            The graph's source.
+        """
+        return graphs.to_dot(self._checked(), kind)
+
+    def to_networkx(self, kind: str = "tree") -> Any:
+        """Return the model as a NetworkX graph.
+
+        Parameters
+        ----------
+        kind : {"tree", "network"}, default="tree"
+            In the junction tree, nodes are tuples of column names with a ``gain``, and
+            edges have a ``separator``. In the Markov network, nodes are column names
+            with a ``role``: "target", "informative" or "column".
+
+        Returns
+        -------
+        networkx.Graph
+            The graph.
+        """
+        return graphs.to_networkx(self._checked(), kind)
+
+    def export(self, path: PathLike) -> dict[str, tuple[Any, dict[str, Any]]]:
+        """Write the model as a Bayesian network for other tools.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file. Its extension, ``.bif``, ``.xmlbif`` or ``.uai``, picks the format.
+
+        Returns
+        -------
+        dict
+            ``{name in the file: (column, {state in the file: label})}``, since the
+            formats cannot hold every name.
+        """
+        return exports.export(self._checked(), path)

@@ -1,0 +1,116 @@
+"""A fitted tree as a Bayesian network in the BIF, XMLBIF and UAI formats."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._encoding.cells import objects
+from .._kernels.arrays import Array
+from ..graph._junction_tree import Cluster
+from .files import PathLike, atomic_write
+from .fitted import Fitted
+
+_PLAIN = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")
+# Some readers look for the keywords even inside a name.
+_KEYWORD = re.compile("network|variable|probability|property|type|discrete|table|default")
+
+
+class _Node(NamedTuple):
+    name: str
+    states: list[str]
+    parents: Cluster
+    table: Array  # the parents' axes, then its own
+
+
+def export(fitted: Fitted, path: PathLike) -> dict[str, tuple[Any, dict[str, Any]]]:
+    """Write the file, and return what its names stand for."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in _WRITERS:
+        raise ValueError(
+            f"Cannot export to {str(path)!r}: the extension must be one of {list(_WRITERS)}."
+        )
+    network = fitted.tree.network
+    steps = zip(network.structure.families, network.structure.split(np.exp(network.log_tables)))
+    by_variable = {family[-1]: (family[:-1], table) for family, table in steps}
+    labels = [objects(column.categories).tolist() for column in fitted.columns]
+    if suffix == ".uai":  # it has only positions
+        names = [str(v) for v in range(len(labels))]
+        states = [[str(level) for level in range(len(own))] for own in labels]
+    else:
+        names, states = _identifiers(fitted.names), [_identifiers(own) for own in labels]
+    nodes = [_Node(names[v], states[v], *by_variable[v]) for v in range(len(labels))]
+    with atomic_write(path) as file:
+        file.writelines(f"{line}\n".encode("ascii") for line in _WRITERS[suffix](nodes))
+    return {
+        n.name: (name, dict(zip(n.states, own)))
+        for n, name, own in zip(nodes, fitted.names, labels)
+    }
+
+
+def _identifiers(values: Sequence[Any]) -> list[str]:
+    """Keep plain words. Write anything else as its type, two underscores and its escaped text."""
+    names = list(map(_identifier, values))
+    if len(set(names)) < len(names):  # different objects with the same text
+        return [f"n{j}__{name}" for j, name in enumerate(names)]
+    return names
+
+
+def _identifier(value: Any) -> str:
+    if isinstance(value, str) and _PLAIN.fullmatch(value) and not _KEYWORD.search(value):
+        return value
+    kind = "none" if value is None else re.sub("[^A-Za-z0-9]", "", type(value).__name__)
+    text = re.sub("[^A-Za-z0-9]", lambda match: f"_{ord(match[0]):X}_", str(value))
+    return f"{kind}__" + _KEYWORD.sub(lambda match: f"_{ord(match[0][0]):X}_{match[0][1:]}", text)
+
+
+def _numbers(values: Array, separator: str = " ") -> str:
+    # Not every reader takes an exponent.
+    return separator.join(np.format_float_positional(value, trim="0") for value in values.ravel())
+
+
+def _bif(nodes: list[_Node]) -> Iterator[str]:
+    yield "network sktcherry {\n}"
+    for node in nodes:
+        states = f"[ {len(node.states)} ] {{ {', '.join(node.states)} }}"
+        yield f"variable {node.name} {{\n  type discrete {states};\n}}"
+    for node in nodes:
+        parents = [nodes[v] for v in node.parents]
+        given = " | " + ", ".join(parent.name for parent in parents) if parents else ""
+        yield f"probability ( {node.name}{given} ) {{"
+        # Readers disagree on the order of a bare table, so each line names its parents' states.
+        for cell in np.ndindex(node.table.shape[:-1]):
+            states = ", ".join(parent.states[level] for parent, level in zip(parents, cell))
+            yield f"  {f'({states})' if parents else 'table'} {_numbers(node.table[cell], ', ')};"
+        yield "}"
+
+
+def _xmlbif(nodes: list[_Node]) -> Iterator[str]:
+    yield '<?xml version="1.0" encoding="UTF-8"?>\n<BIF VERSION="0.3">\n<NETWORK>'
+    yield "<NAME>sktcherry</NAME>"
+    for node in nodes:
+        yield f'<VARIABLE TYPE="nature">\n  <NAME>{node.name}</NAME>'
+        yield from (f"  <OUTCOME>{state}</OUTCOME>" for state in node.states)
+        yield "</VARIABLE>"
+    for node in nodes:
+        yield f"<DEFINITION>\n  <FOR>{node.name}</FOR>"
+        yield from (f"  <GIVEN>{nodes[v].name}</GIVEN>" for v in node.parents)
+        yield f"  <TABLE>{_numbers(node.table)}</TABLE>\n</DEFINITION>"
+    yield "</NETWORK>\n</BIF>"
+
+
+def _uai(nodes: list[_Node]) -> Iterator[str]:
+    yield f"BAYES\n{len(nodes)}"
+    yield " ".join(str(len(node.states)) for node in nodes)
+    yield str(len(nodes))
+    for v, node in enumerate(nodes):
+        yield " ".join(map(str, [len(node.parents) + 1, *node.parents, v]))
+    for node in nodes:
+        yield f"\n{node.table.size}\n{_numbers(node.table)}"
+
+
+_WRITERS = {".bif": _bif, ".xmlbif": _xmlbif, ".uai": _uai}

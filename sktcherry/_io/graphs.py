@@ -1,0 +1,63 @@
+"""A fitted tree for Graphviz and NetworkX."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._extras import require
+from ..graph._junction_tree import links
+from .fitted import Fitted
+from .labels import display_names, listed
+
+COLOURS = {"column": "#dce6f2", "informative": "#ffd9a0", "target": "#f08a80"}
+
+
+def check_kind(kind: str) -> None:
+    """Check which of the two graphs is asked for."""
+    if kind not in ("tree", "network"):
+        raise ValueError(f"kind must be 'tree' or 'network', got {kind!r}.")
+
+
+def to_dot(fitted: Fitted, kind: str) -> str:
+    """Write the junction tree or the Markov network in the DOT language."""
+    check_kind(kind)
+    tree, names = fitted.tree.structure.tree, display_names(fitted)
+    if kind == "network":
+        lines = [
+            f'n{v} [label={_quoted(name)}, fillcolor="{COLOURS[fitted.role(v)]}"];'
+            for v, name in enumerate(names)
+        ]
+        lines += [f"n{a} -- n{b};" for a, b in links(tree)]
+    else:
+        lines = [
+            f"c{i} [label={_quoted(listed(names, cluster), f'{gain:.4f} bits')}];"
+            for i, (cluster, gain) in enumerate(zip(tree, fitted.cluster_gains))
+        ]
+        lines += [
+            f"c{i} -- c{j} [label={_quoted(listed(names, separator))}];"
+            for (i, j), separator in zip(tree.edges, tree.separators)
+        ]
+    style = f'node [shape=box, style="rounded,filled", fillcolor="{COLOURS["column"]}"];'
+    return "\n  ".join(["graph {", style, *lines]) + "\n}\n"
+
+
+def to_networkx(fitted: Fitted, kind: str) -> Any:
+    """Build the junction tree or the Markov network, with the users' names as nodes."""
+    check_kind(kind)
+    graph = require("networkx", extra="networkx").Graph()
+    tree, names = fitted.tree.structure.tree, fitted.names
+    if kind == "network":
+        graph.add_nodes_from((name, {"role": fitted.role(v)}) for v, name in enumerate(names))
+        graph.add_edges_from((names[a], names[b]) for a, b in links(tree))
+        return graph
+    nodes = [tuple(names[v] for v in cluster) for cluster in tree]
+    graph.add_nodes_from((node, {"gain": gain}) for node, gain in zip(nodes, fitted.cluster_gains))
+    for (i, j), separator in zip(tree.edges, tree.separators):
+        graph.add_edge(nodes[i], nodes[j], separator=tuple(names[v] for v in separator))
+    return graph
+
+
+def _quoted(*lines: str) -> str:
+    # Graphviz reads backslash escapes and HTML entities even inside quotes.
+    escaped = (t.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") for t in lines)
+    return '"' + "\\n".join(escaped) + '"'

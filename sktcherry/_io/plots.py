@@ -1,0 +1,152 @@
+"""Pictures of a fitted tree. This module is imported only when one is asked for.
+
+Both layouts are measured in points and give every label a place of its own, so nothing
+overlaps. A new figure is sized to the drawing; on given axes the drawing is scaled to fit.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib import pyplot as plt
+from matplotlib.font_manager import FontProperties
+from matplotlib.patches import FancyBboxPatch, Patch, PathPatch
+from matplotlib.path import Path
+from matplotlib.textpath import text_to_path
+
+from ..graph import JunctionTree
+from ..graph._junction_tree import links
+from .fitted import Fitted
+from .graphs import COLOURS, check_kind
+from .labels import display_names, listed
+
+_FONT = 9
+_ROW = 23
+_INDENT = 14
+_PAD = 5
+_LONGEST = 32  # characters of a name
+_MOST_INCHES = 200
+_LINE = "#7a8694"
+
+
+def plot(fitted: Fitted, kind: str, ax: Any) -> Any:
+    """Draw the junction tree or the Markov network."""
+    check_kind(kind)
+    draw = _draw_tree if kind == "tree" else _draw_network
+    return draw(fitted, display_names(fitted, _LONGEST), ax)
+
+
+class _Canvas:
+    """Axes whose data units are points at full size, with y running down."""
+
+    def __init__(self, ax: Any, width: float, height: float) -> None:
+        if ax is None:
+            inches = np.array([width, height]) / 72
+            figure = plt.figure(figsize=tuple(inches * min(1, _MOST_INCHES / inches.max())))
+            ax = figure.add_axes((0, 0, 1, 1))
+        box = ax.get_window_extent()
+        self.ax = ax
+        self.scale = (
+            min(box.width / width, box.height / height, 1.5 * ax.figure.dpi / 72)
+            * 72
+            / ax.figure.dpi
+        )
+        room = np.array([box.width, box.height]) * 72 / ax.figure.dpi / self.scale
+        ax.set_xlim((width - room[0]) / 2, (width + room[0]) / 2)
+        ax.set_ylim((height + room[1]) / 2, (height - room[1]) / 2)
+        ax.set_axis_off()
+
+    def text(self, x: float, y: float, text: str, **style: Any) -> None:
+        style = {"ha": "left", "va": "center", "parse_math": False, "usetex": False, **style}
+        self.ax.text(x, y, text, fontsize=_FONT * self.scale, **style)
+
+    def box(self, x: float, y: float, text: str, colour: str, shape: str) -> float:
+        """Draw a label in a box, and return where the box ends."""
+        width = _width(text) + 2 * _PAD
+        style = {"facecolor": colour, "edgecolor": _LINE, "linewidth": 0.6 * self.scale}
+        self.ax.add_patch(FancyBboxPatch((x, y - 8), width, 16, shape, zorder=2, **style))
+        self.text(x + width / 2, y, text, ha="center")
+        return x + width
+
+    def line(self, points: Any, curved: bool = False, colour: str = _LINE) -> None:
+        path = Path(points, [Path.MOVETO, Path.CURVE3, Path.CURVE3] if curved else None)
+        self.ax.add_patch(PathPatch(path, fill=False, edgecolor=colour, linewidth=0.8 * self.scale))
+
+
+def _width(text: str) -> float:
+    size = text_to_path.get_text_width_height_descent(text, FontProperties(size=_FONT), False)
+    return 1.06 * size[0]  # hinting widens small text a little
+
+
+def _outline(tree: JunctionTree) -> list[tuple[int, int, int]]:
+    """List each cluster, its parent and its depth, with every subtree after its top."""
+    children: dict[int, list[int]] = {i: [] for i in range(len(tree))}
+    for parent, child in tree.edges:
+        children[parent].append(child)
+    rows, stack = [], [(0, 0, 0)]
+    while stack:
+        rows.append(stack.pop())
+        top, _, depth = rows[-1]
+        stack += [(child, top, depth + 1) for child in reversed(children[top])]
+    return rows
+
+
+def _draw_tree(fitted: Fitted, names: list[str], ax: Any) -> Any:
+    """One row per cluster, under its parent, with its separator and its gain to the right."""
+    tree = fitted.tree.structure.tree
+    rows = _outline(tree)
+    clusters = [listed(names, cluster) for cluster in tree]
+    separators = [listed(names, separator) for separator in ((), *tree.separators)]
+    left = {i: 2 * _PAD + depth * _INDENT for i, _, depth in rows}
+    level = {i: (row + 1.7) * _ROW for row, (i, _, _) in enumerate(rows)}
+    separator_x = max(left[i] + _width(clusters[i]) for i in left) + 6 * _PAD
+    gain_x = separator_x + max(map(_width, [*separators, "separator"])) + 4 * _PAD
+    bar_x, top_gain = gain_x + _width("00.000"), max(*fitted.cluster_gains, 1e-12)
+    canvas = _Canvas(ax, bar_x + 70, (len(rows) + 1.5) * _ROW)
+    for x, title in ((left[0], "cluster"), (separator_x, "separator"), (gain_x, "gain (bits)")):
+        canvas.text(x, 0.7 * _ROW, title, weight="bold")
+    for i, parent, _ in rows:
+        y, gain = level[i], fitted.cluster_gains[i]
+        if i:
+            x = left[parent] + _INDENT / 2
+            canvas.line([(x, level[parent]), (x, y), (left[i], y)])
+        has_target = fitted.role(tree.clusters[i][-1]) == "target"
+        colour = COLOURS["informative" if has_target else "column"]
+        end = canvas.box(left[i], y, clusters[i], colour, "round,pad=0,rounding_size=6")
+        canvas.line([(end, y), (separator_x - _PAD, y)], colour="#e4e7eb")
+        canvas.text(separator_x, y, separators[i], color="#44505c")
+        canvas.text(gain_x, y, f"{gain:.3f}")
+        canvas.ax.barh(y, 60 * gain / top_gain, 8, bar_x, color=_LINE)
+    return canvas.ax
+
+
+def _draw_network(fitted: Fitted, names: list[str], ax: Any) -> Any:
+    """The variables on a circle, in the order of the tree, so that most links are short."""
+    tree = fitted.tree.structure.tree
+    order = list(dict.fromkeys(v for i, _, _ in _outline(tree) for v in tree.clusters[i]))
+    radius = max(70, len(order) * 16 / (2 * np.pi))
+    half = radius + max(map(_width, names)) + 4 * _PAD
+    legend_height = _ROW * bool(fitted.target)
+    canvas = _Canvas(ax, 2 * half, 2 * half + legend_height)
+    angles = dict(zip(order, np.linspace(0, 2 * np.pi, len(order), endpoint=False)))
+    units = {v: np.array([np.cos(angle), np.sin(angle)]) for v, angle in angles.items()}
+    for a, b in links(tree):
+        bend = (units[a] + units[b]) / 2 * (1 - np.linalg.norm(units[a] - units[b]) / 2) ** 2
+        colour = COLOURS["target"] if fitted.role(b) == "target" else _LINE
+        canvas.line(half + radius * np.array([units[a], bend, units[b]]), True, colour)
+    for v, unit in units.items():
+        style = {"facecolor": COLOURS[fitted.role(v)], "edgecolor": _LINE, "zorder": 2}
+        canvas.ax.add_patch(
+            plt.Circle(half + radius * unit, 5, linewidth=0.6 * canvas.scale, **style)
+        )
+        flipped = unit[0] < 0
+        turn = {"rotation": 180 * flipped - np.degrees(angles[v]), "rotation_mode": "anchor"}
+        x, y = half + (radius + 2 * _PAD) * unit
+        weight = "bold" if fitted.role(v) == "target" else "normal"
+        canvas.text(x, y, names[v], ha="right" if flipped else "left", weight=weight, **turn)
+    if fitted.target:
+        marks = [Patch(color=COLOURS[role], label=role) for role in ("target", "informative")]
+        size = _FONT * canvas.scale
+        canvas.ax.legend(handles=marks, loc="lower center", ncols=2, frameon=False, fontsize=size)
+    return canvas.ax

@@ -1,0 +1,48 @@
+"""Refuse tables that are too large, before they are allocated."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from math import prod
+
+import numpy as np
+
+from .._kernels.arrays import Array
+from ..graph._junction_tree import Cluster
+
+MAX_CLUSTER_SIZE = 24
+MAX_CLUSTER_CELLS = 1 << 24
+MAX_MODEL_CELLS = 1 << 27
+
+_ADVICE = "Lower k, n_bins or max_categories, or leave out the columns with most categories."
+
+
+def check_order(k: int, cards: Array, names: Sequence[object]) -> None:
+    """Check the largest table that a search of order k may meet, and the smallest model."""
+    by_size = np.argsort(-cards, kind="stable").tolist()
+    check_clusters([tuple(sorted(by_size[:k]))], cards, names)
+    least = prod(cards[by_size[-k:]].tolist()) * max(len(cards) - k + 1, 1)
+    _check_total(least, f"With k={k}, the tables of {len(cards)} columns")
+
+
+def check_clusters(clusters: Iterable[Cluster], cards: Array, names: Sequence[object]) -> None:
+    """Check the tables of a structure."""
+    sizes = cards.tolist()
+    cells = {cluster: prod(sizes[v] for v in cluster) for cluster in clusters}
+    for cluster, size in cells.items():
+        if size > MAX_CLUSTER_CELLS or len(cluster) > MAX_CLUSTER_SIZE:
+            raise ValueError(
+                f"The table of the {len(cluster)} columns {[names[v] for v in cluster[:30]]}, with "
+                f"{[sizes[v] for v in cluster[:30]]} categories, would have {size:,} cells. The "
+                f"limit is {MAX_CLUSTER_CELLS:,} cells and {MAX_CLUSTER_SIZE} columns. {_ADVICE}"
+            )
+    largest = [names[v] for v in max(cells, key=cells.__getitem__)]
+    _check_total(sum(cells.values()), f"The tables, the largest being of the columns {largest},")
+
+
+def _check_total(cells: int, subject: str) -> None:
+    if cells > MAX_MODEL_CELLS:
+        raise ValueError(
+            f"{subject} would have at least {cells:,} cells in all. The limit is "
+            f"{MAX_MODEL_CELLS:,}. {_ADVICE}"
+        )

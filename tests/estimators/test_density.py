@@ -1,0 +1,121 @@
+import numpy as np
+import pytest
+
+from sktcherry import TCherryClassifier, TCherryJunctionTree, TCherryMixture, TCherrySelector
+from sktcherry.datasets import load_lizards
+
+import oracles
+
+LIZARDS = load_lizards()
+
+
+def test_partial_fit_adds_up_to_one_fit(rng):
+    X = rng.permutation(LIZARDS.data)
+    model = TCherryJunctionTree(categories=[range(n) for n in LIZARDS.table.shape])
+    first = model.partial_fit(X[:50]).clusters_
+    model.partial_fit(X[50:300]).partial_fit(X[300:], sample_weight=np.full(264, 2))
+    whole = TCherryJunctionTree(structure=first).fit(np.vstack([X, X[300:]]))
+    assert model.clusters_ == first
+    assert model.weight_ == pytest.approx(whole.weight_)
+    np.testing.assert_allclose(model.score_samples(X), whole.score_samples(X))
+
+
+def test_partial_fit_keeps_the_rest_of_a_row_with_a_new_label():
+    model = TCherryJunctionTree(1, alpha=0).partial_fit([["a", 0], ["a", 1]])
+    with pytest.warns(UserWarning, match=r"columns \[0\] have labels.*categories="):
+        model.partial_fit([["b", 1], [None, 1]])
+    np.testing.assert_allclose(model.query(1).values, [0.25, 0.75])
+
+
+def test_marginal_counts_give_the_same_smoothed_model_as_rows():
+    marginals = {s[::-1]: t.T / 564 for s, t in oracles.marginals_of(LIZARDS.table, 4).items()}
+    for criterion in ("likelihood", "bic", "bdeu"):
+        model = TCherryJunctionTree(criterion=criterion)
+        expected = model.fit(LIZARDS.data).score_samples(LIZARDS.cells)
+        np.testing.assert_allclose(
+            model.fit_marginals(marginals, 564).score_samples(LIZARDS.cells), expected
+        )
+    assert TCherryJunctionTree().fit_marginals(marginals).alpha_ == 0
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda m: m.pop((0, 2, 4)), r"incomplete.*\(0, 2, 4\)"),
+        (lambda m: m.update({(1, 2, 3): m[1, 2, 3][::-1]}), r"inconsistent.*\(1, 2, 3\)"),
+        (lambda m: m.update({(1, 2, 3): -m[1, 2, 3]}), r"\(1, 2, 3\) must be finite, non-negative"),
+        (lambda m: m.update({(1, 2, 3): m[1, 2, 3][0]}), r"\(1, 2, 3\) needs 3 axes"),
+        (lambda m: m.update({(0,): [1, 563]}), r"inconsistent: \(0,\)"),
+    ],
+)
+def test_bad_marginals_are_refused_by_name(change, message):
+    marginals = oracles.marginals_of(LIZARDS.table, 3)
+    change(marginals)
+    with pytest.raises(ValueError, match=message):
+        TCherryJunctionTree().fit_marginals(marginals)
+
+
+def test_marginals_of_too_low_an_order_are_refused():
+    with pytest.raises(ValueError, match="Clusters of 3 columns need"):
+        TCherryJunctionTree(3).fit_marginals(oracles.marginals_of(LIZARDS.table, 2))
+
+
+def test_a_given_structure_and_the_information_criteria():
+    X = load_lizards(as_frame=True).data
+    structure = [["height", "diameter", "species"], ["time", "species"], [2]]
+    model = TCherryJunctionTree(structure=structure, alpha=0).fit(X)
+    joint = oracles.product_formula(LIZARDS.table, [(0, 1, 4), (3, 4), (2,)], [(4,)])
+    deviance, parameters = -2 * np.log(joint[tuple(LIZARDS.data.T)]).sum(), 7 + 4 + 1
+    assert (model.separators_, model.start_) == ([(4,), ()], None)
+    assert model.aic(X) == pytest.approx(deviance + 2 * parameters)
+    assert model.bic(X) == pytest.approx(deviance + np.log(564) * parameters)
+    assert model.kl_divergence(X) == pytest.approx(oracles.kl(LIZARDS.table, joint))
+
+
+def test_the_trace_gives_each_steps_gain():
+    trace = TCherryJunctionTree().fit(LIZARDS.data).trace_
+    assert [step[:2] for step in trace[2:]] == [(4, (2, 3)), (0, (3, 4)), (1, (0, 4))]
+    for v, separator, gain in trace:
+        h = [oracles.entropy(LIZARDS.table, s) for s in ([v], separator, [v, *separator])]
+        assert gain == pytest.approx(h[0] + h[1] - h[2], abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        *(
+            TCherryJunctionTree(**{name: value})
+            for name, values in {
+                "k": [0, 2.0, True],
+                "algorithm": ["greedy"],
+                "criterion": [None],
+                "smoothing": ["none"],
+                "alpha": [-1, np.nan, "big"],
+                "start": ["all"],
+                "effort": [-1],
+                "structure": [[(0, 1)], [0, 1], [(0, 1, 2, 3, 9)]],
+                "init": [[(0, 1, 2, 3, 4)]],
+                "categories": ["all", [[0, 1]], {9: [0]}, {0: [0]}, {0: "ab"}],
+                "categorical_features": ["none", [True], ["z"], {0: "yes"}],
+                "n_bins": [1],
+                "max_categories": [10**6],
+                "handle_missing": ["drop"],
+                "handle_unknown": ["skip"],
+                "n_jobs": [0],
+                "random_state": ["seed"],
+            }.items()
+            for value in values
+        ),
+        TCherryClassifier(strategy="naive"),
+        TCherryClassifier(penalty=0),
+        TCherryClassifier(class_weight={0: -1}),
+        TCherrySelector(max_features=0),
+        TCherryMixture(method="boosting"),
+        TCherryMixture(validation_fraction=1),
+    ],
+    ids=repr,
+)
+def test_a_bad_parameter_is_named(estimator):
+    name = repr(estimator).partition("(")[2].partition("=")[0]
+    with pytest.raises(ValueError, match=rf"\b{name}\b"):
+        estimator.fit(LIZARDS.data, LIZARDS.data[:, 0])

@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+
+from sktcherry import TCherryClassifier, TCherryJunctionTree
+from sktcherry.datasets import make_tcherry
+
+import oracles
+
+
+def test_em_reaches_the_closed_form_for_monotone_gaps(rng):
+    X = oracles.dependent_rows(rng, 400, [2, 3]).astype(float)
+    X[rng.random(400) < np.where(X[:, 0], 0.7, 0.1), 1] = np.nan  # at random, given column 0
+    counts = oracles.table_of(X[~np.isnan(X[:, 1])].astype(int), [2, 3])
+    expected = (
+        np.bincount(X[:, 0].astype(int))[:, None] / 400 * counts / counts.sum(1, keepdims=True)
+    )
+    np.testing.assert_allclose(
+        oracles.joint_of_model(TCherryJunctionTree(alpha=0).fit(X)), expected, atol=1e-4
+    )
+
+
+def test_a_gap_in_every_row_costs_little(rng):
+    X = make_tcherry(6000, 8, 3, random_state=0).data
+    gapped = X[:3000].astype(float)
+    gapped[np.arange(3000), rng.integers(8, size=3000)] = np.nan
+    full, partial = (TCherryJunctionTree().fit(rows).score(X[3000:]) for rows in (X[:3000], gapped))
+    assert partial == pytest.approx(full, rel=0.01)
+
+
+def test_columns_are_not_linked_for_sharing_their_gaps(rng):
+    X = rng.integers([2, 2, 2, 6, 6], size=(2000, 5)).astype(float)
+    for j in (1, 2):
+        X[:, j] = np.where(rng.random(2000) < 0.7, X[:, j], X[:, j - 1])
+    X[30:, 3:] = np.nan
+    assert set(TCherryJunctionTree(criterion="bic").fit(X).tree_) == {(0, 1), (1, 2), (3,), (4,)}
+    assert TCherryJunctionTree(2).fit(X).clusters_[0] in [(0, 1), (1, 2)]
+    kept = set(TCherryClassifier().fit(X[:, 1:], X[:, 0]).informative_features_)
+    assert kept & {0, 2, 3} == {0}
+
+
+def test_missing_as_a_category_or_an_error():
+    X = [["a", 1]] * 3 + [[None, 2]]
+    model = TCherryJunctionTree(alpha=0, handle_missing="category").fit(X)
+    assert model.categories_[0].tolist() == ["a", None]
+    assert model.predict_proba([[None, 2]]) == pytest.approx(0.25)
+    assert [None, 2] in model.sample(50, random_state=0)
+    assert model.set_params(alpha=1).fit(X).impute([[None, 2]]) == [["a", 2]]
+    for refused in (X, np.array([[np.nan, 1], [0, 1]])):
+        with pytest.raises(ValueError, match=r"column 0.*missing"):
+            TCherryJunctionTree(handle_missing="error").fit(refused)

@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+
+from sktcherry import TCherryJunctionTree, TCherryMixture
+from sktcherry.datasets import make_tcherry
+
+import oracles
+
+
+@pytest.fixture(scope="module")
+def two_sources():
+    parts = [make_tcherry(n, 9, 2, concentration=0.4, random_state=n).data for n in (2800, 1200)]
+    return np.split(np.random.default_rng(0).permutation(np.vstack(parts)), 2)
+
+
+@pytest.mark.parametrize("gaps", [0, 0.15])
+@pytest.mark.parametrize("method", ["em", "bagging", "bagged-em"])
+def test_a_mixture_is_the_weighted_sum_of_its_trees(two_sources, rng, method, gaps):
+    train, test = two_sources
+    train = oracles.with_gaps(rng, train[:800], gaps)
+    model = TCherryMixture(3, 2, method=method, n_bags=2, max_iter=6).fit(train)
+    joint = oracles.joint_of_model(model)
+    parts = [w * oracles.joint_of_model(tree) for w, tree in zip(model.weights_, model.components_)]
+    np.testing.assert_allclose(joint, sum(parts))
+    assert joint.sum() == pytest.approx(1)
+    assert len({tree.tree_ for tree in model.components_}) > 1
+    gain = model.score(test) - TCherryJunctionTree(2).fit(train).score(test)
+    assert gain > (-0.02 if method == "bagging" else 0.1)  # only EM can tell the sources apart
+
+
+def test_em_finds_the_sources_and_stops_early(two_sources):
+    model = TCherryMixture(2, 2, max_iter=100).fit(two_sources[0])
+    np.testing.assert_allclose(sorted(model.weights_), [0.3, 0.7], atol=0.05)
+    assert model.n_iter_ < 100
+
+
+def test_more_components_than_rows_and_no_smoothing():
+    X = [[0, 1], [1, 0]]
+    np.testing.assert_allclose(TCherryMixture(20, alpha=0).fit(X).predict_proba(X), 0.5)

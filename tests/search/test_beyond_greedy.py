@@ -1,0 +1,94 @@
+from functools import cache
+
+import numpy as np
+import pytest
+
+from sktcherry import TCherryJunctionTree
+from sktcherry.datasets import make_tcherry
+from sktcherry.graph import is_t_cherry
+
+import oracles
+
+all_trees = cache(oracles.all_trees)
+
+
+@pytest.mark.parametrize(("d", "k"), [(5, 2), (6, 3), (6, 4), (4, 4)])
+@pytest.mark.parametrize("seed", range(3))
+def test_exact_equals_brute_force(d, k, seed):
+    rng = np.random.default_rng(seed)
+    cards = rng.integers(2, 4, size=d).tolist()
+    X = oracles.dependent_rows(rng, 200, cards, noise=0.7)
+    h = cache(lambda variables: oracles.entropy(oracles.table_of(X, cards), variables))
+    best = max(sum(h((v,)) + h(s) - h((*s, v)) for v, s in steps) for steps in all_trees(d, k))
+    model = TCherryJunctionTree(k, algorithm="exact").fit(X)
+    assert is_t_cherry(model.tree_, k)
+    assert model.weight_ == pytest.approx(best, abs=1e-9)
+
+
+@pytest.mark.parametrize("k", [2, 3, 4])
+@pytest.mark.parametrize("seed", range(3))
+def test_exact_bic_equals_brute_force_over_all_decomposable_models(k, seed):
+    cards = [2, 3, 2, 3, 2]
+    X = oracles.dependent_rows(np.random.default_rng(seed), 300, cards, noise=0.6)
+    table = oracles.table_of(X, cards)
+
+    @cache
+    def bic(variables):
+        cells = np.prod([cards[v] for v in variables])
+        return 600 * np.log(2) * oracles.entropy(table, variables) + np.log(300) * cells
+
+    best = min(sum(bic((*s, v)) - bic(s) for v, s in steps) for steps in all_trees(5, k, True))
+    model = TCherryJunctionTree(k, algorithm="exact", criterion="bic", alpha=0).fit(X)
+    assert model.bic(X) == pytest.approx(best)
+
+
+@pytest.mark.parametrize("algorithm", ["exact", "refined"])
+@pytest.mark.parametrize("seed", range(6))
+def test_exact_distributions_are_recovered(seed, algorithm):
+    drawn = make_tcherry(1, 9, 3, random_state=seed)
+    joint = oracles.joint_of_factors(drawn.factors, [2] * 9)
+    model = TCherryJunctionTree(algorithm=algorithm, alpha=0)
+    assert model.fit(oracles.all_rows([2] * 9), sample_weight=joint.ravel()).tree_ == drawn.tree
+
+
+@pytest.mark.parametrize("criterion", ["likelihood", "bic"])
+@pytest.mark.parametrize(("seed", "k"), [(0, 3), (1, 4), (2, 6)])
+def test_refined_is_reproducible_and_never_worse_than_greedy(seed, k, criterion):
+    X = make_tcherry(500, 16, 4, random_state=seed).data
+
+    def fit(algorithm):
+        return TCherryJunctionTree(
+            k, algorithm=algorithm, criterion=criterion, alpha=0, effort=1
+        ).fit(X)
+
+    def merit(model):
+        return model.weight_ if criterion == "likelihood" else -model.bic(X)
+
+    refined = fit("refined")
+    assert merit(refined) > max(merit(fit("szantai-kovacs")), merit(fit("malvestuto")))
+    assert fit("refined").clusters_ == refined.clusters_
+    assert is_t_cherry(refined.tree_, k) if criterion == "likelihood" else refined.tree_.width <= k
+
+
+def test_refined_raises_a_lower_order_tree():
+    drawn = make_tcherry(3000, 14, 3, random_state=3)
+    given = TCherryJunctionTree(structure=drawn.tree).fit(drawn.data)
+    raised = TCherryJunctionTree(4, algorithm="refined", effort=0, init=drawn.tree).fit(drawn.data)
+    assert is_t_cherry(raised.tree_, 4)
+    assert raised.weight_ >= given.weight_
+
+
+@pytest.mark.parametrize("algorithm", ["szantai-kovacs", "malvestuto", "refined", "exact"])
+@pytest.mark.parametrize("criterion", ["bic", "bdeu"])
+def test_penalties_keep_only_the_supported_links(rng, criterion, algorithm):
+    X = rng.integers([2, 2, 2, 2, 12, 3], size=(3000, 6))
+    for j in (1, 2):
+        X[:, j] = X[:, j - 1] ^ (rng.random(3000) < 0.15)
+    tree = TCherryJunctionTree(4, algorithm=algorithm, criterion=criterion).fit(X).tree_
+    assert set(tree) == {(0, 1), (1, 2), (3,), (4,), (5,)}
+    assert tree.separates([0], [2], given=[1])
+
+
+def test_exact_refuses_too_many_columns(rng):
+    with pytest.raises(ValueError, match=r"at most 17 columns.*got 40.*'refined'"):
+        TCherryJunctionTree(algorithm="exact").fit(rng.integers(2, size=(50, 40)))
