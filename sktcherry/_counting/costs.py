@@ -121,18 +121,21 @@ class RowCosts(CountedCosts):
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-class View(Costs):
+class Derived(Costs):
+    """Costs that are read from other costs."""
+
+    def __init__(self, costs: Costs, cards: Array) -> None:
+        self.costs, self.cards = costs, cards
+        self.total, self.penalized = costs.total, costs.penalized
+        self.nanoseconds = costs.nanoseconds
+
+
+class View(Derived):
     """Some of the variables, numbered from 0, conditioned on some others."""
 
     def __init__(self, costs: Costs, variables: Indices, given: Indices = ()) -> None:
-        self.costs = costs
         self.variables, self.given = np.asarray(variables, np.intp), np.asarray(given, np.intp)
-        self.cards = costs.cards[self.variables]
-        self.total, self.penalized, self.nanoseconds = (
-            costs.total,
-            costs.penalized,
-            costs.nanoseconds,
-        )
+        super().__init__(costs, costs.cards[self.variables])
         self._offset = costs.of(given) if len(given) else 0.0
 
     def _extend(self, separators: Array, candidates: Array, first: Array) -> tuple[Array, Array]:
@@ -141,18 +144,30 @@ class View(Costs):
         return own - self._offset, joint - self._offset
 
 
-class Memo(Costs):
+class Pairs(Derived):
+    """All pairs, counted in one call. For separators of one variable or none."""
+
+    MAX_VARIABLES = 2000
+
+    def __init__(self, costs: Costs) -> None:
+        super().__init__(costs, costs.cards)
+        everything = np.arange(len(costs))
+        self.singles, upper = costs.extend(everything[:, None], everything, first=everything)
+        self._joint = np.minimum(upper, upper.T)
+
+    def _extend(self, separators: Array, candidates: Array, first: Array) -> tuple[Array, Array]:
+        if separators.shape[1] != 1:
+            return self.costs.extend(separators, candidates, first)
+        return self.singles[separators[:, 0]], _skipping(self._joint[separators, candidates], first)
+
+
+class Memo(Derived):
     """Remembers each separator's costs against all variables, in bounded memory."""
 
     _MAX_CELLS = 1 << 25
 
     def __init__(self, costs: Costs) -> None:
-        self.costs, self.cards = costs, costs.cards
-        self.total, self.penalized, self.nanoseconds = (
-            costs.total,
-            costs.penalized,
-            costs.nanoseconds,
-        )
+        super().__init__(costs, costs.cards)
         self._known: dict[tuple[int, ...], Array] = {}
 
     def lines(self, separators: Sequence[tuple[int, ...]]) -> list[Array]:
@@ -173,6 +188,10 @@ class Memo(Costs):
 
     def _extend(self, separators: Array, candidates: Array, first: Array) -> tuple[Array, Array]:
         lines = np.array(self.lines(list(map(tuple, np.sort(separators).tolist()))))
-        joint = lines[:, candidates]
-        joint[np.arange(len(candidates)) < first[:, None]] = np.inf
-        return lines[:, -1], joint
+        return lines[:, -1], _skipping(lines[:, candidates], first)
+
+
+def _skipping(joint: Array, first: Array) -> Array:
+    if np.count_nonzero(first):
+        joint[np.arange(joint.shape[1]) < first[:, None]] = np.inf
+    return joint

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._kernels.arrays import Array
 
-_BLOCK_CELLS = 1 << 20
+_BLOCK_CELLS = 1 << 19
 
 
 class Rows(Protocol):

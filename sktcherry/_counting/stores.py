@@ -51,7 +51,7 @@ def bit_store(sample: Sample) -> BitStore:
         rows = sample.codes().repeat(sample.weights.astype(np.intp), axis=0)
         sample = replace(sample, rows=rows, weights=np.ones(len(rows)))
     cards, slots = sample.cards, _slots(sample.cards)
-    planes = np.zeros((slots[-1], -(-len(sample) // 512) * 64), np.uint8)
+    planes = _aligned_zeros(slots[-1], -(-len(sample) // 512) * 64)
     for block in row_blocks(len(sample), len(cards)):
         codes = sample.rows[block]
         if len(codes) % 8:
@@ -106,6 +106,12 @@ def dense_store(sample: Sample) -> DenseStore:
         columns[:-1, block] = sample.rows[block].T
     weights = np.empty(0) if (sample.weights == 1).all() else sample.weights
     return DenseStore(_levels(sample, np.empty(0)), weights, columns)
+
+
+def _aligned_zeros(n_rows: int, width: int) -> Array:
+    """Return bytes that start on a cache line, so that no vector load straddles two."""
+    buffer = np.zeros(n_rows * width + 64, np.uint8)
+    return buffer[-buffer.ctypes.data % 64 :][: n_rows * width].reshape(n_rows, width)
 
 
 def _slots(cards: Array) -> Array:

@@ -15,7 +15,7 @@ import numpy as np
 from .._kernels.arrays import Array
 from .costs import Costs
 
-_CHUNK_SUBSETS = 1 << 18
+_CHUNK_SUBSETS = 1 << 17
 
 
 @lru_cache(maxsize=64)

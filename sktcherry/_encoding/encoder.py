@@ -62,8 +62,10 @@ class Encoder:
         """Encode the table that this encoder was fitted on."""
         if table.is_numeric and table.n_rows * table.n_columns > _KEPT_CELLS:
             return _LazyRows(self, table)
-        parts = [block.codes for block in self.blocks(table)]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+        codes = np.empty((table.n_rows, table.n_columns), CODE)
+        for block in self.blocks(table):
+            codes[block.rows] = block.codes
+        return codes
 
     def block(self, table: Table, rows: slice, notes: dict[Any, str]) -> Block:
         """Encode some rows, and add to `notes` what the user should hear of."""

@@ -43,13 +43,20 @@ def export(fitted: Fitted, path: PathLike) -> dict[str, tuple[Any, dict[str, Any
         states = [[str(level) for level in range(len(own))] for own in labels]
     else:
         names, states = _identifiers(fitted.names), [_identifiers(own) for own in labels]
-    nodes = [_Node(names[v], states[v], *by_variable[v]) for v in range(len(labels))]
+    nodes = [_padded(_Node(names[v], states[v], *by_variable[v])) for v in range(len(labels))]
     with atomic_write(path) as file:
         file.writelines(f"{line}\n".encode("ascii") for line in _WRITERS[suffix](nodes))
     return {
         n.name: (name, dict(zip(n.states, own)))
         for n, name, own in zip(nodes, fitted.names, labels)
     }
+
+
+def _padded(node: _Node) -> _Node:
+    """Give each constant variable a second state, of probability 0, as some readers insist."""
+    *parents, own = [(0, int(size == 1)) for size in node.table.shape]
+    table = np.pad(np.pad(node.table, [*parents, (0, 0)], "edge"), [*[(0, 0)] * len(parents), own])
+    return node._replace(states=[*node.states, "unused__"][: table.shape[-1]], table=table)
 
 
 def _identifiers(values: Sequence[Any]) -> list[str]:
@@ -104,7 +111,16 @@ def _xmlbif(nodes: list[_Node]) -> Iterator[str]:
 
 
 def _uai(nodes: list[_Node]) -> Iterator[str]:
-    yield f"BAYES\n{len(nodes)}"
+    # pgmpy refuses a variable without an edge, so that one gets a parent without effect.
+    linked = {v for node in nodes for v in node.parents}
+    for v, node in enumerate(nodes):
+        if not node.parents and v not in linked and len(nodes) > 1:
+            other = (v - 1) % len(nodes)
+            nodes[v] = node._replace(
+                parents=(other,), table=np.tile(node.table, (len(nodes[other].states), 1))
+            )
+    # Readers disagree on the order of the cells under BAYES, and the product is the same.
+    yield f"MARKOV\n{len(nodes)}"
     yield " ".join(str(len(node.states)) for node in nodes)
     yield str(len(nodes))
     for v, node in enumerate(nodes):

@@ -8,11 +8,13 @@ parent, which holds all the others because the parents are joined to each other.
 
 import numpy as np
 
+cimport cython
 from libc.math cimport INFINITY, exp, log
 from libc.stdint cimport int16_t
 from libc.string cimport memcmp, memset
 
 
+@cython.final
 cdef class Pass:
     """The buckets of one row."""
 

@@ -1,7 +1,7 @@
 /* Counts of the bits that each of several masks shares with one plane.
  *
  * Every variant is compiled for its own instruction set and chosen when the module
- * loads, so one binary runs on any CPU. `words` is a multiple of 8. */
+ * loads, so one binary runs on any CPU. `words` is a multiple of 8, and below 512. */
 #include <stddef.h>
 #include <stdint.h>
 
@@ -70,15 +70,33 @@ AVX2 static inline int64_t count_avx2(const uint64_t *a, const uint64_t *b, ptrd
 DEFINE_OVERLAP(overlap_avx2, AVX2, count_avx2)
 
 #define AVX512 __attribute__((target("avx512f,avx512vpopcntdq")))
-AVX512 static inline int64_t count_avx512(const uint64_t *a, const uint64_t *b, ptrdiff_t words) {
-    __m512i total = _mm512_setzero_si512();
+/* Here loads are the bottleneck, so one load of the plane serves up to four masks. */
+AVX512 static inline __attribute__((always_inline)) void group_avx512(
+    const uint64_t *plane, uint64_t *const *masks, double *const *sums, const int size,
+    ptrdiff_t words, ptrdiff_t slot) {
+    __m512i total[4];
+    for (int m = 0; m < size; m++) total[m] = _mm512_setzero_si512();
     for (ptrdiff_t i = 0; i < words; i += 8) {
-        __m512i x = _mm512_and_si512(_mm512_loadu_si512(a + i), _mm512_loadu_si512(b + i));
-        total = _mm512_add_epi64(total, _mm512_popcnt_epi64(x));
+        __m512i bits = _mm512_loadu_si512(plane + i);
+        for (int m = 0; m < size; m++) {
+            __m512i shared = _mm512_and_si512(bits, _mm512_loadu_si512(masks[m] + i));
+            total[m] = _mm512_add_epi64(total[m], _mm512_popcnt_epi64(shared));
+        }
     }
-    return _mm512_reduce_add_epi64(total);
+    /* Each count fits 16 bits, so one horizontal sum does for all. */
+    for (int m = 1; m < size; m++)
+        total[0] = _mm512_or_si512(total[0], _mm512_sll_epi64(total[m], _mm_cvtsi32_si128(16 * m)));
+    uint64_t packed = (uint64_t)_mm512_reduce_add_epi64(total[0]);
+    for (int m = 0; m < size; m++) sums[m][slot] += (int)(packed >> 16 * m & 0xffff);
 }
-DEFINE_OVERLAP(overlap_avx512, AVX512, count_avx512)
+AVX512 static void overlap_avx512(const uint64_t *plane, uint64_t *const *masks, double *const *sums,
+                                  ptrdiff_t n_masks, ptrdiff_t words, ptrdiff_t slot) {
+    for (; n_masks >= 4; n_masks -= 4, masks += 4, sums += 4)
+        group_avx512(plane, masks, sums, 4, words, slot);
+    if (n_masks == 3) group_avx512(plane, masks, sums, 3, words, slot);
+    if (n_masks == 2) group_avx512(plane, masks, sums, 2, words, slot);
+    if (n_masks == 1) group_avx512(plane, masks, sums, 1, words, slot);
+}
 #endif
 
 /* The variant for a level (portable, popcnt, avx2, avx512), or NULL if this CPU lacks it. */

@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from .._counting.costs import TOLERANCE, Costs
+from .._counting.costs import TOLERANCE, Costs, Pairs
 from .._counting.workers import Progress, Workers, silent
 from ..graph import JunctionTree
 from ..graph._junction_tree import Cluster
@@ -21,6 +21,8 @@ MALVESTUTO = "malvestuto"
 def greedy_tree(costs: Costs, k: int, algorithm: str, start: str, workers: Workers) -> JunctionTree:
     """Run one of the two algorithms."""
     by_gain = algorithm == SZANTAI_KOVACS
+    if k == 2 and len(costs) <= Pairs.MAX_VARIABLES:
+        costs = Pairs(costs)
     first = first_cluster(costs, 2 if costs.penalized else k, by_gain, start, workers)
     # Under a penalty the first cluster grows only while that pays. Triples are always
     # tried, because three variables can depend on each other when no two do.

@@ -47,20 +47,18 @@ def test_dask_gets_the_data_once(client, monkeypatch):
     assert len(sent) == 1
 
 
-def die_once(marker, task):
-    """Kill the worker, which is a process of the test's own cluster, on its first sight of task 0."""
-    path, _ = marker
-    if task == 0 and not path.exists():
-        path.touch()
+def die_once(shared, task):
+    """End the first worker of the test's own cluster that is given task 0."""
+    marker, test_process, _ = shared
+    if task == 0 and os.getpid() != test_process and not marker.exists():
+        marker.touch()
         os._exit(1)
     return task
 
 
-def test_dask_survives_the_loss_of_the_only_copy_of_the_data(client, tmp_path):
-    client.cluster.scale(1)
-    client.wait_for_workers(1)
+def test_dask_survives_the_loss_of_a_worker_with_the_data(client, tmp_path):
     with joblib.parallel_config(backend="dask"):
-        results = Workers(2).map("tasks", die_once, (tmp_path / "died", X), range(6))
+        results = Workers(2).map("tasks", die_once, (tmp_path / "died", os.getpid(), X), range(6))
     assert (results, (tmp_path / "died").exists()) == (list(range(6)), True)
 
 
