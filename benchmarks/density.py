@@ -62,20 +62,16 @@ def one_tree(choice):
 
 
 def mixture(choice):
-    """Choose the shape and the smoothing on two bags, and then fit many."""
+    """Choose the shape on two bags, fit many, and last try plain bagging."""
     for n_components, k in SHAPES:
         choice.offer(
             TCherryMixture(n_components, k, method="bagged-em", n_bags=2, max_iter=12, n_jobs=-1)
         )
-    typical = np.median([tree.alpha_ for tree in choice.model.components_])
-    for factor in (2, 4, 8, 16):
-        if not choice.vary(alpha=factor * typical):
-            break
     choice.vary(n_bags=min(BAGS, TREES // choice.model.n_components))
     choice.offer(TCherryMixture(BAGS, choice.model.k, method="bagging", n_jobs=-1))
     m = choice.model
     bags = f"{m.n_bags} x " * (m.method == "bagged-em")
-    return f"{m.method}, {bags}{m.n_components}, k={m.k}, alpha={m.alpha}"
+    return f"{m.method}, {bags}{m.n_components}, k={m.k}"
 
 
 MODELS = {"k=2": paper(2), "k=3": paper(3), "tree": one_tree, "mixture": mixture}

@@ -48,8 +48,8 @@ def choose_store(sample: Sample, k: int) -> tuple[Store, float]:
 def bit_store(sample: Sample) -> BitStore:
     """Pack rows into one plane of bits per slot. Whole weights become repeated rows."""
     if (sample.weights != 1).any():
-        rows = sample.codes().repeat(sample.weights.astype(np.intp), axis=0)
-        sample = replace(sample, rows=rows, weights=np.ones(len(rows)))
+        index = np.arange(len(sample)).repeat(sample.weights.astype(np.intp))
+        sample = sample.take(index, np.ones(len(index)))
     cards, slots = sample.cards, _slots(sample.cards)
     planes = _aligned_zeros(slots[-1], -(-len(sample) // 512) * 64)
     for block in row_blocks(len(sample), len(cards)):

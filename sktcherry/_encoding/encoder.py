@@ -184,8 +184,10 @@ class _LazyRows:
     def __len__(self) -> int:
         return self.table.n_rows
 
-    def __getitem__(self, rows: slice) -> Array:
-        return self.encoder.block(self.table, rows, {}).codes
+    def __getitem__(self, rows: slice | Array) -> Array:
+        if isinstance(rows, slice):
+            return self.encoder.block(self.table, rows, {}).codes
+        return self.encoder.block(self.table.take_rows(rows), slice(0, len(rows)), {}).codes
 
 
 def warn_of(notes: Mapping[Any, str]) -> None:

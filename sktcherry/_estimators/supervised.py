@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -46,12 +45,7 @@ class Supervised(SingleTree):
         classes, labels = read_target(y, weights, type(self).__name__)
         encoder, sample = self._encode(table, weights, labels)
         name = target_name(y, encoder.names)
-        sample = replace(
-            sample,
-            rows=np.column_stack([sample.codes(), labels]),
-            cards=np.append(sample.cards, len(classes)),
-            names=[*sample.names, name],
-        )
+        sample = sample.with_variable(labels, len(classes), name)
         binned = np.array([column.edges is not None for column in encoder.columns])
         learner = ClassLearner(self._learner(progress), self.strategy, sample, binned)
         tree, relevance = learner.fit()

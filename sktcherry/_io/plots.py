@@ -126,7 +126,7 @@ def _draw_network(fitted: Fitted, names: list[str], ax: Any) -> Any:
     tree = fitted.tree.structure.tree
     order = list(dict.fromkeys(v for i, _, _ in _outline(tree) for v in tree.clusters[i]))
     radius = max(70, len(order) * 16 / (2 * np.pi))
-    half = radius + max(map(_width, names)) + 4 * _PAD
+    half = radius + 1.1 * max(map(_width, names)) + 4 * _PAD  # bold text is wider
     legend_height = _ROW * bool(fitted.target)
     canvas = _Canvas(ax, 2 * half, 2 * half + legend_height)
     angles = dict(zip(order, np.linspace(0, 2 * np.pi, len(order), endpoint=False)))

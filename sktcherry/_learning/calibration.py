@@ -22,7 +22,7 @@ from ..graph import JunctionTree
 from ..graph._junction_tree import Cluster, holders_of
 
 #: How firmly the class shares are held to the prior. What is left is put right at the end.
-_PRIOR_WEIGHT = 100.0
+_PRIOR_WEIGHT = 20.0
 _ITERATIONS = 60
 _TINY = 1e-300
 

@@ -17,7 +17,7 @@ from ..graph._junction_tree import Cluster
 from .calibration import with_log_odds
 from .design import terms_of
 from .discriminative import N_FOLDS, Logistic
-from .gaps import completed, independence_model
+from .gaps import completed
 from .selection import Selection
 from .tree import FittedTree, Learner
 
@@ -26,7 +26,7 @@ STRATEGIES = ("joint", "augmented", "selective")
 #: The selection and the discriminative fit see at most this many rows times terms...
 MAX_DESIGN = 20_000_000
 #: ...but never fewer rows than this.
-MIN_ROWS = 10_000
+MIN_ROWS = 2_000
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class ClassLearner:
         terms = self._terms(fitted.structure.tree)
         if not terms or self.sample.cards[-1] == 1:
             return fitted, None
-        sample, folds = self._folds(self._thinned(self.sample, len(terms)), fitted.network)
+        sample, folds = self._folds(self._thinned(len(terms)), fitted.network)
         intercepts, odds, used = Logistic(sample, terms, self.binned).fit(folds, penalty)
         network = with_log_odds(fitted.network, intercepts, terms, odds, self.sample.total)
         self.learner.workers.progress("discriminative fit", 1, 1)
@@ -70,16 +70,20 @@ class ClassLearner:
         costs, search = self.learner.costs(sample), self.learner.search
         columns = np.arange(self.target)
         if self.strategy == "selective":
-            terms = terms_of(self._given_target(costs, columns, Search(search.k))[0])
-            self._selection = Selection(self._thinned(sample, len(terms)), self.binned)
-            self._selection.boost(terms, test=True)
-            self.learner.workers.progress("selection", 1, 1)
+            if self._selection is None:  # with gaps, only the tree is sought again
+                terms = terms_of(self._given_target(costs, columns, Search(search.k))[0])
+                self._selection = self._select(terms, test=True)
             columns = np.flatnonzero(self._selection.kept)
         inner, start = self._given_target(costs, columns, search)
         # The other columns hang from these without the target, and stand in for their gaps.
         everything = View(costs.under("bic"), np.arange(self.target))
         outer = grow(everything, search.k, inner or [(0,)])[len(inner) :]
         return JunctionTree([*((*c, self.target) for c in inner or [()]), *outer]), start
+
+    def _select(self, terms: list[Cluster], test: bool) -> Selection:
+        selection = Selection(self._thinned(len(terms)), self.binned, terms, test)
+        self.learner.workers.progress("ranking the columns", 1, 1)
+        return selection
 
     def _given_target(
         self, costs: RowCosts, columns: Array, search: Search
@@ -97,25 +101,21 @@ class ClassLearner:
         return terms_of(tuple(v for v in cluster if varying[v]) for cluster in around)
 
     def _relevance(self, tree: JunctionTree) -> Relevance:
-        terms, selection = self._terms(tree), self._selection
-        if selection is None:
-            sample = self._thinned(self.sample, len(terms))
-            if sample.has_gaps:
-                sample = completed(independence_model(sample), sample, self.rng)
-            selection = Selection(sample, self.binned)
-            selection.boost(terms, test=False)
+        terms = self._terms(tree)
+        selection = self._selection or self._select(terms, test=False)
         informative = np.array([term[0] for term in terms if len(term) == 1], np.intp)
         is_informative = np.isin(np.arange(self.target), informative)
         gains = selection.gains * is_informative
         order = np.lexsort([-selection.promise.round(6), -gains.round(6), ~is_informative])
         return Relevance(informative, gains / (gains.sum() or 1), np.argsort(order) + 1)
 
-    def _thinned(self, sample: Sample, n_terms: int) -> Sample:
+    def _thinned(self, n_terms: int) -> Sample:
+        sample = self.sample
         most = max(MIN_ROWS, MAX_DESIGN // max(n_terms, 1))
         if len(sample) <= most:
             return sample
-        # Rare classes keep all their rows, and heavy rows are likelier to stay.
-        classes = sample.codes()[:, -1]
+        # Rows of rare classes and heavy rows are likelier to stay, and weigh less for it.
+        classes = sample.map(lambda codes: codes[:, -1].copy())
         per_class = np.bincount(classes, sample.weights)[classes]
         share = np.maximum(1 / sample.total, 0.1 / (sample.cards[-1] * per_class))
         chance = np.minimum(1, most * sample.weights * share)

@@ -24,6 +24,7 @@ def indicators(places: Array, n_places: int) -> Any:
     """Return a sparse matrix with, in each row, a 1 at each of its places that is not negative."""
     present = places >= 0
     starts = np.concatenate([[0], present.sum(axis=1).cumsum()])
+    starts = starts.astype(np.int32) if starts[-1] < 2**31 else starts
     return sparse.csr_array((np.ones(starts[-1]), places[present], starts), (len(places), n_places))
 
 
@@ -39,4 +40,7 @@ def occupied_cells(columns: Iterable[Array], shape: Sequence[int] | Array) -> tu
 def stacked(numbers: Sequence[Array], sizes: Sequence[int]) -> tuple[Any, Array]:
     """Put the indicators of several terms side by side, and return where each starts."""
     starts = np.cumsum([0, *sizes])
-    return indicators(np.column_stack(numbers) + starts[:-1], starts[-1]), starts
+    places = np.array(numbers, np.int32).T
+    return indicators(
+        np.where(places < 0, -1, places + starts[:-1].astype(np.int32)), starts[-1]
+    ), starts

@@ -45,7 +45,7 @@ class Logistic:
         self._sizes = [block.shape[1] for block in blocks]
         self._used = np.flatnonzero(np.diff(basis.indptr))
         self.basis = basis[:, self._used].tocsr()
-        self._design_t, self._basis_t = self.design.T.tocsr(), self.basis.T.tocsr()
+        self._design_t, self._basis_t = self.design.T, self.basis.T.tocsr()
 
     def fit(self, folds: Array, penalty: float | str) -> tuple[Array, list[Array], float]:
         """Return the intercepts, each term's table (classes last) and the penalty used.

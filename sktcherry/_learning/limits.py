@@ -17,12 +17,14 @@ MAX_MODEL_CELLS = 1 << 27
 _ADVICE = "Lower k, n_bins or max_categories, or leave out the columns with most categories."
 
 
-def check_order(k: int, cards: Array, names: Sequence[object]) -> None:
+def check_order(k: int, cards: Array, names: Sequence[object], n_trees: int = 1) -> None:
     """Check the largest table that a search of order k may meet, and the smallest model."""
     by_size = np.argsort(-cards, kind="stable").tolist()
     check_clusters([tuple(sorted(by_size[:k]))], cards, names)
     least = prod(cards[by_size[-k:]].tolist()) * max(len(cards) - k + 1, 1)
-    _check_total(least, f"With k={k}, the tables of {len(cards)} columns")
+    _check_total(
+        least * n_trees, f"With k={k}, the tables of {n_trees} tree(s) on {len(cards)} columns"
+    )
 
 
 def check_clusters(clusters: Iterable[Cluster], cards: Array, names: Sequence[object]) -> None:

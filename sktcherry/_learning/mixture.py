@@ -5,11 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from .._counting.sample import Sample
 from .._counting.workers import Workers
 from .._kernels.arrays import Array
 from .._model.mixture import Mixture, responsibilities
+from .._model.smoothing import ALPHAS
 from .design import indicators
 from .gaps import completed, independence_model
 from .tree import FittedTree, Learner
@@ -34,6 +36,16 @@ class FittedMixture:
     def mixture(self) -> Mixture:
         return Mixture([tree.network for tree in self.trees], np.log(self.weights))
 
+    def score(self, sample: Sample) -> float:
+        """Return the mean log-likelihood."""
+        return float(sample.map(self.mixture.log_likelihood) @ sample.weights / sample.total)
+
+    def shares(self, sample: Sample) -> Array:
+        """Return each row's share in each component."""
+        shares = responsibilities(sample.map(self.mixture.component_scores))[0]
+        shares[~shares.any(axis=1)] = self.weights  # impossible so far, with alpha=0
+        return shares
+
 
 @dataclass(frozen=True)
 class MixtureLearner:
@@ -50,7 +62,9 @@ class MixtureLearner:
 
     def fit(self, sample: Sample) -> FittedMixture:
         """Learn the mixture. Workers take whole bags, or else the components of an EM step."""
-        self.learner.check(sample)
+        self.learner.check(
+            sample, self.n_components * (self.n_bags if self.method == "bagged-em" else 1)
+        )
         sample, workers, seed = sample.merged(), self.learner.workers, self.learner.search.seed
         alone = replace(self, learner=replace(self.learner, workers=Workers()))
         if self.method == "em":
@@ -76,30 +90,29 @@ class MixtureLearner:
         return FittedMixture([tree], np.ones(1))
 
     def _run_em(self, sample: Sample, seed: int, workers: Workers) -> FittedMixture:
-        rng = np.random.default_rng(seed)
+        rng, learner = np.random.default_rng(seed), self.learner
         training, held_out = self._split(sample, rng)
         shares = _latent_classes(training, self.n_components, rng)
         trees: list[FittedTree | None] = [None] * self.n_components
         scores: list[float] = []
         for iteration in range(self.max_iter):
-            relearn = iteration % _RELEARN_EVERY == 0
-            fitted = self._maximize(training, shares, trees, relearn, rng, workers.n_jobs)
-            trees, mixture = list(fitted.trees), fitted.mixture
-            shares = responsibilities(mixture.component_scores(training.codes()))[0]
-            scores.append(
-                mixture.log_likelihood(held_out.codes()) @ held_out.weights / held_out.total
-            )
+            relearn = rng if iteration % _RELEARN_EVERY == 0 else None
+            fitted = _maximize(learner, training, shares, trees, relearn, workers.n_jobs)
+            if iteration == 0 and learner.alpha == "auto" and held_out is not training:
+                learner, fitted = _smoothed_enough(learner, fitted, held_out)
+            trees, shares = list(fitted.trees), fitted.shares(training)
+            scores.append(fitted.score(held_out))
             if np.argmax(scores) == iteration:
                 best = fitted
-            workers.progress("mixture", iteration + 1, self.max_iter)
             earlier = scores[: -self.n_iter_no_change]
-            if earlier and max(scores) < max(earlier) + self.tol:
-                workers.progress("mixture", self.max_iter, self.max_iter)
+            stalled = bool(earlier) and not max(scores) > max(earlier) + self.tol
+            workers.progress("mixture", self.max_iter if stalled else iteration + 1, self.max_iter)
+            if stalled:
                 break
         if training is not sample:  # a last step takes in the held-out rows
-            shares = responsibilities(best.mixture.component_scores(sample.codes()))[0]
-            shares[~shares.any(axis=1)] = best.weights  # impossible so far, with alpha=0
-            best = self._maximize(sample, shares, list(best.trees), False, rng, workers.n_jobs)
+            best = _maximize(
+                learner, sample, best.shares(sample), list(best.trees), None, workers.n_jobs
+            )
         return replace(best, n_iter=len(scores))
 
     def _split(self, sample: Sample, rng: np.random.Generator) -> tuple[Sample, Sample]:
@@ -113,22 +126,47 @@ class MixtureLearner:
             sample.reweighted(sample.weights * held / units),
         )
 
-    def _maximize(
-        self,
-        sample: Sample,
-        shares: Array,
-        trees: list[FittedTree | None],
-        relearn: bool,
-        rng: np.random.Generator,
-        n_jobs: int | None,
-    ) -> FittedMixture:
-        """Refit each component to its share of the rows. One that has no share is dropped."""
-        weights = np.where(shares > _NEGLIGIBLE, shares, 0).T * sample.weights
-        alive = np.flatnonzero(weights.any(axis=1))
-        seeds = rng.integers(2**32, size=len(trees)).tolist()
-        tasks = [(trees[c], weights[c], seeds[c] if relearn else None) for c in alive]
-        fitted = Workers(n_jobs).map("components", _refit, (self.learner, sample), tasks)
-        return FittedMixture(fitted, weights[alive].sum(axis=1) / weights.sum())
+
+def _maximize(
+    learner: Learner,
+    sample: Sample,
+    shares: Array,
+    trees: list[FittedTree | None],
+    rng: np.random.Generator | None,
+    n_jobs: int | None,
+) -> FittedMixture:
+    """Refit each component's tables to its share of the rows and, with `rng`, its structure.
+
+    A component that has no share is dropped.
+    """
+    weights = np.where(shares > _NEGLIGIBLE, shares, 0).T * sample.weights
+    alive = np.flatnonzero(weights.any(axis=1))
+    tasks = [(trees[c], weights[c], rng and int(rng.integers(2**32))) for c in alive]
+    fitted = Workers(n_jobs).map("components", _refit, (learner, sample), tasks)
+    return FittedMixture(fitted, weights[alive].sum(axis=1) / weights.sum())
+
+
+def _smoothed_enough(
+    learner: Learner, fitted: FittedMixture, held_out: Sample
+) -> tuple[Learner, FittedMixture]:
+    """Raise a floor under the components' alphas while the held-out rows gain by it.
+
+    A small component has chosen both its rows and its links, so leaving one row out
+    underrates the smoothing that it needs.
+    """
+    floor, score = float(np.median([tree.alpha for tree in fitted.trees])), fitted.score(held_out)
+    while (floor := 2 * floor) <= ALPHAS[-1]:
+        trees = [
+            tree
+            if tree.alpha >= floor
+            else replace(learner, alpha=floor).from_counts(tree.structure, tree.counts, tree.start)
+            for tree in fitted.trees
+        ]
+        trial = replace(fitted, trees=trees)
+        if (gained := trial.score(held_out)) <= score:
+            break
+        learner, fitted, score = replace(learner, least_alpha=floor), trial, gained
+    return learner, fitted
 
 
 def _fit_bag(shared: tuple[MixtureLearner, Sample], seed: int) -> FittedMixture:
@@ -145,7 +183,9 @@ def _refit(
     (learner, whole), (previous, weights, seed) = shared, task
     sample = whole.reweighted(weights)
     if previous is not None and seed is None:
-        return learner.from_counts(previous.structure, learner.count(previous, sample))
+        return learner.from_counts(
+            previous.structure, learner.count(previous, sample), previous.start
+        )
     rng = np.random.default_rng(seed)
     # Rounded at random to whole numbers, the weights suit the fastest way of counting.
     rounded = np.floor(sample.weights + rng.random(len(sample)))
@@ -157,12 +197,23 @@ def _refit(
 
 def _latent_classes(sample: Sample, n_classes: int, rng: np.random.Generator) -> Array:
     """Share the rows out by a mixture of independence models, which is quick to fit."""
-    codes, starts = sample.codes(), np.cumsum(sample.cards) - sample.cards
-    one_hot = indicators(np.where(codes < 0, -1, codes + starts), int(sample.cards.sum()))
+    cards, starts = sample.cards, np.cumsum(sample.cards) - sample.cards
+    # Level 0 is left implicit, which keeps sparse rows sparse. Its place marks a gap.
+    marks = sparse.vstack(
+        [
+            indicators(np.where(codes == 0, -1, np.maximum(codes, 0) + starts), int(cards.sum()))
+            for codes, _ in sample.blocks()
+        ],
+        "csr",
+    )
     shares = rng.dirichlet(np.ones(n_classes), len(sample))
     for _ in range(_START_ITERATIONS):
         weights = shares * sample.weights[:, None]
-        counts = one_hot.T @ weights + 1 / sample.cards.repeat(sample.cards)[:, None]
-        totals = np.add.reduceat(counts, starts).repeat(sample.cards, axis=0)
-        shares = responsibilities(one_hot @ np.log(counts / totals) + np.log(weights.sum(0) + 1))[0]
+        counts, sizes = marks.T @ weights, weights.sum(axis=0)
+        counts[starts] = np.maximum(sizes - np.add.reduceat(counts, starts), 0)
+        counts += 1 / cards.repeat(cards)[:, None]
+        log_zero = np.log(counts[starts] / np.add.reduceat(counts, starts))
+        changes = np.log(counts / counts[starts].repeat(cards, axis=0))
+        changes[starts] = -log_zero
+        shares = responsibilities(marks @ changes + log_zero.sum(axis=0) + np.log(sizes + 1))[0]
     return shares

@@ -25,7 +25,8 @@ RIDGE = 2.0
 STEP = 0.5  # of a Newton step, so that correlated columns can share an effect
 LEAST_GAIN = 0.5  # nats, over all rows
 FALSE_DISCOVERIES = 0.1  # as in Benjamini and Hochberg's procedure
-MAX_STEPS = 150  # and two more per column
+MAX_STEPS = 150  # and two more per column kept
+SHORTLIST = 64
 COARSE = 3
 
 
@@ -34,11 +35,34 @@ class _Term(NamedTuple):
     levels: int  # binned columns are coarsened to this many levels, unless it is 0
 
 
-class Selection:
-    """The boosted model, and what each column has added to it."""
+class _Pool:
+    """Terms on offer, each with every row's cell number: -1 where the row has a gap in it."""
 
-    def __init__(self, sample: Sample, binned: Array) -> None:
-        self.codes, self.cards, self.binned = sample.codes().T, sample.cards, binned
+    def __init__(self, terms: Sequence[_Term], numbers: Sequence[Array]) -> None:
+        self.terms, self.numbers = terms, numbers
+        design, self.starts = stacked(numbers, [max(int(n.max()), 0) + 1 for n in numbers])
+        self.by_cell = design.T
+        self.members = _padded([term.columns for term in terms])
+        self.parts = _padded(_parts(terms))
+
+    def shortlist(self, gains: Array) -> _Pool:
+        """Return the best few terms, with their parts."""
+        best = np.argsort(-gains.round(6), kind="stable")[:SHORTLIST]
+        chosen = np.setdiff1d(np.union1d(best, self.parts[best]), [-1])
+        return _Pool([self.terms[i] for i in chosen], [self.numbers[i] for i in chosen])
+
+
+class Selection:
+    """The boosted model, and what each column has added to it.
+
+    A term sees only the rows that have all its columns, so gaps earn a column nothing.
+    """
+
+    def __init__(
+        self, sample: Sample, binned: Array, clusters: Sequence[Cluster], test: bool
+    ) -> None:
+        """Boost terms over the `clusters`. With `test`, a new column must be significant."""
+        self.codes, self.cards, self.binned = sample.codes().T.copy(), sample.cards, binned
         self.weights = sample.weights
         self.truth = self.codes[-1] == np.arange(self.cards[-1])[:, None]
         prior = self.truth @ self.weights / sample.total
@@ -46,38 +70,48 @@ class Selection:
         self.kept = np.zeros(len(binned), bool)
         self.gains = np.zeros(len(binned))  # held-out, in nats
         self.promise = np.full(len(binned), -np.inf)  # the best gain on offer at the end
-
-    def boost(self, clusters: Sequence[Cluster], test: bool) -> None:
-        """Take the best term again and again. With `test`, a new column must be significant."""
         terms = [_Term(c, levels) for c in clusters for levels in self._resolutions(c)]
-        if not terms or self.cards[-1] < 2:
-            return
-        cells, numbers = zip(*map(self._cells, terms))
-        design, starts = stacked(numbers, list(map(len, cells)))
-        by_cell = design.T.tocsr()
-        members = _padded([term.columns for term in terms])
-        parts = _padded(_parts(terms))
-        for _ in range(MAX_STEPS + 2 * len(self.kept)):
-            steps, fit, noise = self._offers(by_cell, starts)
-            gain = fit / 2 - noise
-            is_new = ~np.append(self.kept, True)[members].all(axis=1)
-            # A term must add something to the best of its parts.
-            part = parts[np.arange(len(terms)), np.append(gain, 0)[parts].argmax(axis=1)]
-            extra_fit, extra_noise = (x - np.append(x, 0)[part] for x in (fit, noise))
-            admitted = (gain > LEAST_GAIN) & (extra_fit > 2 * extra_noise)
-            if test:
-                level = FALSE_DISCOVERIES * (self.kept.sum() + 1) / len(terms)
-                chance = chdtrc(np.maximum(extra_noise, 1), np.maximum(extra_fit, 0))
-                admitted &= ~is_new | (chance < level)
+        self._n_tests = len(terms) if test else 0
+        if terms and len(prior) > 1:
+            self._boost(_Pool(terms, list(map(self._numbers, terms))))
+
+    def _boost(self, pool: _Pool) -> None:
+        budget = MAX_STEPS
+        while budget + 2 * self.kept.sum() > 0:
+            gains, admitted = self._step(pool)
+            budget -= 1
             if not admitted.any():
                 break
-            best = int(np.argmax(admitted & (gain >= gain[admitted].max() * (1 - 1e-9))))
-            self.logits += STEP * steps[starts[best] + numbers[best]].T
-            self.kept[list(terms[best].columns)] = True
-            self.gains[list(terms[best].columns)] += gain[best] / len(terms[best].columns)
-        np.maximum.at(self.promise, members[members >= 0], gain[(members >= 0).nonzero()[0]])
+            if len(pool.terms) > 4 * SHORTLIST:  # between full scans, look only at the leaders
+                leaders = pool.shortlist(np.where(admitted, gains, -np.inf))
+                for _ in range(SHORTLIST // 2):
+                    if not self._step(leaders)[1].any():
+                        break
+                    budget -= 1
+        terms, places = (pool.members >= 0).nonzero()
+        np.maximum.at(self.promise, pool.members[terms, places], gains[terms])
 
-    def _offers(self, by_cell: Array, starts: Array) -> tuple[Array, Array, Array]:
+    def _step(self, pool: _Pool) -> tuple[Array, Array]:
+        """Take the best term, if any is admitted. Return all gains, and which were admitted."""
+        steps, fit, noise = self._offers(pool)
+        gains = fit / 2 - noise
+        # A term must add something to the best of its parts.
+        part = pool.parts[np.arange(len(gains)), np.append(gains, 0)[pool.parts].argmax(axis=1)]
+        extra_fit, extra_noise = (x - np.append(x, 0)[part] for x in (fit, noise))
+        admitted = (gains > LEAST_GAIN) & (extra_fit > 2 * extra_noise)
+        if self._n_tests:
+            level = FALSE_DISCOVERIES * (self.kept.sum() + 1) / self._n_tests
+            chance = chdtrc(np.maximum(extra_noise, 1), np.maximum(extra_fit, 0))
+            admitted &= np.append(self.kept, True)[pool.members].all(axis=1) | (chance < level)
+        if admitted.any():
+            best = int(np.argmax(admitted & (gains >= gains[admitted].max() * (1 - 1e-9))))
+            numbers, columns = pool.numbers[best], list(pool.terms[best].columns)
+            self.logits += STEP * (numbers >= 0) * steps[pool.starts[best] + numbers].T
+            self.kept[columns] = True
+            self.gains[columns] += gains[best] / len(columns)
+        return gains, admitted
+
+    def _offers(self, pool: _Pool) -> tuple[Array, Array, Array]:
         """Return each cell's Newton step, and each term's Q and its expectation under noise."""
         n_classes = len(self.truth)
         p = np.exp(self.logits - self.logits.max(axis=0))
@@ -85,12 +119,14 @@ class Selection:
         residuals = self.truth - p
         rows = np.vstack([residuals, p * (1 - p), residuals**2]) * self.weights
         if n_classes == 2:  # the two classes mirror each other
-            g, h, v = (by_cell @ rows[1::2].T).T
+            g, h, v = (pool.by_cell @ rows[1::2].T).T
             g, h, v = np.column_stack([-g, g]), h[:, None], np.column_stack([v, v])
         else:
-            g, h, v = np.hsplit(by_cell @ rows.T, 3)
+            g, h, v = np.hsplit(pool.by_cell @ rows.T, 3)
         scale = (1 - 1 / n_classes) / (h + RIDGE)
-        fit, noise = (np.add.reduceat((x * scale).sum(axis=1), starts[:-1]) for x in (g * g, v))
+        fit, noise = (
+            np.add.reduceat((x * scale).sum(axis=1), pool.starts[:-1]) for x in (g * g, v)
+        )
         return g * scale, fit, noise
 
     def _resolutions(self, columns: Cluster) -> list[int]:
@@ -100,17 +136,14 @@ class Selection:
             return [0]
         return [2, COARSE, 0] if len(columns) == 1 else [2, COARSE]
 
-    def _cells(self, term: _Term) -> tuple[Array, Array]:
-        cards = [int(self.cards[j]) for j in term.columns]
-        shape = [
-            min(card, term.levels) if term.levels and self.binned[j] else card
-            for j, card in zip(term.columns, cards)
-        ]
-        columns = [
-            self.codes[j].astype(np.intp) * size // card
-            for j, size, card in zip(term.columns, shape, cards)
-        ]
-        return occupied_cells(columns, shape)
+    def _numbers(self, term: _Term) -> Array:
+        columns = list(term.columns)
+        cards, whole = self.cards[columns], self.codes[columns].min(axis=0) >= 0
+        shape = np.where(self.binned[columns], np.minimum(cards, term.levels or cards), cards)
+        levels = self.codes[columns][:, whole] * shape[:, None] // cards[:, None]
+        numbers = np.full(len(whole), -1, np.int32)
+        numbers[whole] = occupied_cells(levels, shape)[1]
+        return numbers
 
 
 def _parts(terms: Sequence[_Term]) -> list[list[int]]:

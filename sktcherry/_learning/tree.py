@@ -21,7 +21,7 @@ from .gaps import completed, expectation_maximization, independence_model
 from .limits import check_clusters, check_order
 
 _STRUCTURAL_ROUNDS = 3
-_LEAST_ALPHA = 1e-9
+_TINY_ALPHA = 1e-9
 
 #: Finds a tree, and how its first cluster was sought, from complete rows.
 Finder = Callable[[Sample], tuple[JunctionTree, str | None]]
@@ -49,6 +49,7 @@ class Learner:
     smoothing: str = "backoff"
     alpha: float | str = "auto"
     workers: Workers = field(default_factory=Workers)
+    least_alpha: float = 0.0  # a floor under alpha="auto"
 
     def fit(
         self, sample: Sample, find: Finder | None = None, root: int | None = None
@@ -73,9 +74,9 @@ class Learner:
             fitted = self.fit_tables(sample, tree, start, root)
         return fitted
 
-    def check(self, sample: Sample) -> None:
+    def check(self, sample: Sample, n_trees: int = 1) -> None:
         """Refuse a search whose tables would pass the limits."""
-        check_order(min(self.search.k, len(sample.cards)), sample.cards, sample.names)
+        check_order(min(self.search.k, len(sample.cards)), sample.cards, sample.names, n_trees)
 
     def costs(self, sample: Sample) -> RowCosts:
         """Prepare complete rows for the search."""
@@ -115,7 +116,7 @@ class Learner:
         if not sample.has_gaps:
             return fitted.structure.count(sample)
         if not fitted.alpha:  # a row that the model holds impossible would be lost
-            fitted = replace(self, alpha=_LEAST_ALPHA).from_counts(fitted.structure, fitted.counts)
+            fitted = replace(self, alpha=_TINY_ALPHA).from_counts(fitted.structure, fitted.counts)
         return fitted.network.expected_counts(sample)[0]
 
     def from_counts(
@@ -130,4 +131,6 @@ class Learner:
 
     def choose_alpha(self, smoother: Smoother, counts: Array) -> float:
         """Resolve alpha="auto"."""
-        return smoother.best_alpha(counts) if isinstance(self.alpha, str) else float(self.alpha)
+        if isinstance(self.alpha, str):
+            return max(smoother.best_alpha(counts), self.least_alpha)
+        return float(self.alpha)

@@ -26,19 +26,10 @@ class Smoother:
     starts from the uniform distribution. Laplace and BDeu have one rung. Back-off has one
     for the variable alone and one more for each parent, the most useful first, as judged
     on the `counts` given here.
-
-    `marginals`, one array per variable, replace the uniform distribution under back-off.
     """
 
-    def __init__(
-        self,
-        structure: Structure,
-        smoothing: str,
-        counts: Array,
-        marginals: list[Array] | None = None,
-    ) -> None:
+    def __init__(self, structure: Structure, smoothing: str, counts: Array) -> None:
         self.structure, self.smoothing = structure, smoothing
-        self._marginals = marginals if smoothing == "backoff" else None
         self._batches = [places for _, places in structure.batches()]
         if smoothing == "backoff":
             self._batches = _least_useful_first(self._batches, counts)
@@ -47,7 +38,7 @@ class Smoother:
         """Return the logarithms of the conditionals, in one flat array."""
         tables = np.empty(len(counts))
         for places in self._batches:
-            estimate = self._base(places)
+            estimate = np.array(1 / places.shape[-2])
             for rung, strength in self._ladder(counts[places], alpha):
                 estimate = _shrunk(rung, rung.sum(axis=-2, keepdims=True), strength, estimate)
             tables[places] = estimate
@@ -63,29 +54,22 @@ class Smoother:
         for batch in self._batches:
             parts = min(batch.shape[-1], 1 + batch.size // _BATCH)
             for places in np.array_split(batch, parts, axis=-1):
-                scores += self._leave_one_out(counts[places], self._base(places))
+                scores += self._leave_one_out(counts[places])
         near_best = ALPHAS[scores >= scores.max() - 1e-9 * (1 + abs(scores.max()))]
         return float(near_best[np.abs(np.log(near_best)).argmin()])
 
-    def _leave_one_out(self, tables: Array, base: Array) -> Array:
+    def _leave_one_out(self, tables: Array) -> Array:
         seen = tables > 0
 
         def at_seen(values: Array) -> Array:
             return np.broadcast_to(values, tables.shape)[seen]
 
         own = np.minimum(tables[seen], 1)
-        estimate = at_seen(base)
+        estimate = np.array(1 / tables.shape[-2])
         for rung, strength in self._ladder(tables, ALPHAS[:, None]):
             count, total = at_seen(rung) - own, at_seen(rung.sum(axis=-2, keepdims=True)) - own
             estimate = (count + strength * estimate) / (total + strength)
         return np.log(estimate) @ tables[seen]
-
-    def _base(self, places: Array) -> Array:
-        if self._marginals is None:
-            return np.full((1, 1), 1 / places.shape[-2])
-        firsts = places.reshape(-1, places.shape[-1])[0]
-        steps = np.searchsorted(self.structure.layout.offsets, firsts)
-        return np.array([self._marginals[v] for v in self.structure.variables[steps]]).T
 
     def _ladder(self, tables: Array, alpha: float | Array) -> Iterator[tuple[Array, float | Array]]:
         """Yield the counts and the strength of each rung, from the bottom."""
@@ -98,7 +82,7 @@ class Smoother:
             yield tables, alpha
         else:
             # A strong pull towards the uniform distribution would swamp rare values.
-            yield tables, np.minimum(alpha, 1) if self._marginals is None else alpha
+            yield tables, np.minimum(alpha, 1)
 
 
 def _shrunk(counts: Array, totals: Array, strength: float | Array, toward: Array) -> Array:

@@ -9,10 +9,18 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from scipy import sparse
+from sklearn.base import clone
 from sklearn.preprocessing import KBinsDiscretizer
 
 import sktcherry
-from sktcherry import TCherryClassifier, TCherryImputer, TCherryJunctionTree, TCherrySelector
+from sktcherry import (
+    TCherryClassifier,
+    TCherryImputer,
+    TCherryJunctionTree,
+    TCherryMixture,
+    TCherrySelector,
+)
+from sktcherry._counting.sample import Sample
 
 import oracles
 
@@ -155,14 +163,24 @@ def test_sparse_one_hot_bins_are_the_same_as_dense(rng, kind):
     np.testing.assert_allclose(TCherryJunctionTree().fit(kind(X)).score_samples(kind(X)), dense)
 
 
-def test_a_large_sparse_matrix_is_never_made_dense_at_once(monkeypatch):
-    X = sparse.random(20_000, 200, 0.005, format="csr", random_state=0) > 0
-    sizes, toarray = [], type(X).toarray
-    monkeypatch.setattr(
-        type(X), "toarray", lambda self: sizes.append(self.shape[0]) or toarray(self)
-    )
-    assert np.isfinite(TCherryJunctionTree(2).fit(X).score(X))
-    assert max(sizes) < 6000
+@pytest.mark.parametrize(
+    "estimator",
+    [TCherryJunctionTree(2), TCherryClassifier(2), TCherryMixture(2, 2, max_iter=1)],
+    ids=repr,
+)
+def test_a_large_sparse_matrix_is_never_made_dense_at_once(estimator, monkeypatch):
+    X = sparse.random(4000, 20, 0.1, format="csr", random_state=0) > 0
+    y = X[:, 3].toarray().ravel()
+    monkeypatch.setattr("sktcherry._learning.classifier.MAX_DESIGN", 0)
+    monkeypatch.setattr("sktcherry._learning.classifier.MIN_ROWS", 200)
+    expected = clone(estimator).fit(X.toarray(), y).score_samples(X)
+    monkeypatch.setattr("sktcherry._counting.sample._BLOCK_CELLS", 5000)
+    monkeypatch.setattr("sktcherry._encoding.encoder._KEPT_CELLS", 0)
+    sizes, codes, toarray = [], Sample.codes, type(X).toarray
+    monkeypatch.setattr(Sample, "codes", lambda self: sizes.append(len(self)) or codes(self))
+    monkeypatch.setattr(type(X), "toarray", lambda m: sizes.append(m.shape[0]) or toarray(m))
+    np.testing.assert_allclose(clone(estimator).fit(X, y).score_samples(X), expected)
+    assert max(sizes) < 300
 
 
 def test_a_column_that_cannot_hold_its_fill_is_widened():
