@@ -96,7 +96,12 @@ class Column:
         assert self.edges is not None
         kind = self.edges.dtype.kind
         if values.dtype.kind in (kind if kind in "Mm" else "biuf"):
-            return np.searchsorted(self.edges[1:-1], values, side="right")
+            cuts = self.edges[1:-1]
+            if kind in "Mm" and np.can_cast(values.dtype, cuts.dtype):
+                # In the finer unit, a far date such as 9999-12-31 could overflow.
+                coarse = cuts.astype(values.dtype)
+                cuts = (coarse.view(np.int64) + (coarse < cuts)).view(values.dtype)
+            return np.searchsorted(cuts, values, side="right")
         if values.dtype == object and len(values) > 1:  # numbers beside text
             singles = (read_cells(values[i : i + 1]).values for i in range(len(values)))
             return np.concatenate([self._bin(single) for single in singles])

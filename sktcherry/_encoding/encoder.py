@@ -107,9 +107,9 @@ class Encoder:
         return replace(self, handle_missing="fill")
 
     def label_odds(self, most_probable: bool) -> dict[int, Array]:
-        """Return log-factors that turn the odds of levels into the odds of filling a gap.
+        """Return log-factors that turn the odds of levels into the odds of labels.
 
-        A gap never fills a gap. As the `most_probable` value, a pool counts only for its
+        When filling, a gap never fills a gap. As the `most_probable` value, a pool counts only for its
         commonest label.
         """
         factors = {}
@@ -117,7 +117,7 @@ class Encoder:
             factor = np.zeros(column.n_levels)
             if most_probable and len(column.pooled):
                 factor[len(column.labels)] = np.log(column.shares.max())
-            if column.gap_is_level and len(column.known):
+            if self.handle_missing == "fill" and column.gap_is_level and len(column.known):
                 factor[-1] = -np.inf
             if factor.any():
                 factors[j] = factor

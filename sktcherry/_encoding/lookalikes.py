@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from typing import Any
 
 from .._kernels.arrays import Array
@@ -22,15 +23,29 @@ def among_labels(labels: Array, many: bool, meant_as_labels: bool) -> str | None
     if meant_as_labels:
         return None
     text = [label.strip() for label in labels if isinstance(label, str)]
-    if many and sum(1 for label in text if _DATE.fullmatch(label)) > 0.7 * len(labels):
-        return "dates are held as text, so they are labels and not binned"
+    if "" in text:
+        return "a label is nothing but spaces; it is kept as a label, and is not a gap"
+    dates = [label for label in text if _DATE.fullmatch(label)]
+    if 2 * len(dates) > len(labels):
+        return "dates are held as text, so they are labels and not binned" if many else None
     numbers = [label for label in text if _NUMBER.fullmatch(label)]
     formatted = [label for label in numbers if "," in label or "." in label]
     if (many or formatted) and 2 * len(numbers) >= len(labels):
         example = (formatted or numbers)[0]
-        return f"numbers such as {example!r} are held as text, so they are labels and not binned"
+        strays = [label for label in text if not (label.isascii() and _NUMBER.fullmatch(label))]
+        cause = f", perhaps because of {strays[0]!r}" if strays else ""
+        return f"numbers such as {example!r} are held as text{cause}, so they are not binned"
     if many and 2 * len(text) < len(labels) and text:
         return f"text such as {text[0]!r} stands among numbers, so they are labels and not binned"
+    return None
+
+
+def in_only_name(name: Any) -> str | None:
+    """Describe what is suspicious in the name of a table's only column."""
+    if isinstance(name, str) and (mark := re.search(r"[;\t|]", name)):
+        return (
+            f"the only one, {mark[0]!r} in the name suggests a file read with the wrong separator"
+        )
     return None
 
 
@@ -53,10 +68,17 @@ def _first_pair(known: Array, new: Array) -> tuple[Any, Any] | None:
     return None
 
 
+def _folded(text: str) -> str:
+    if not (text.isascii() and text.isprintable()):
+        visible = (c for c in unicodedata.normalize("NFKC", text) if c.isprintable() or c.isspace())
+        text = "".join(visible)
+    return " ".join(text.casefold().split())
+
+
 def _normal_form(label: Any) -> Any:
     if not isinstance(label, str):
         return label
-    text = label.strip().casefold()
+    text = _folded(label)
     if not _NUMBER.fullmatch(text):
         return {"true": True, "false": False}.get(text, text)
     try:
@@ -66,6 +88,8 @@ def _normal_form(label: Any) -> Any:
 
 
 def _describe(a: Any, b: Any) -> str:
-    if isinstance(a, str) and isinstance(b, str) and a.strip().casefold() == b.strip().casefold():
-        return f"{a!r} and {b!r} differ only in case or outer spaces, and are kept apart"
+    if isinstance(a, str) and isinstance(b, str) and _folded(a) == _folded(b):
+        return (
+            f"{a!r} and {b!r} differ only in case or outer spaces, or invisibly, and are kept apart"
+        )
     return f"{a!r} and {b!r} are one number held as text in different ways, and are kept apart"

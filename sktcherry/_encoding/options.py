@@ -14,7 +14,7 @@ from .column import Column
 from .encoder import Encoder, warn_of
 from .guess import MAX_LEVELS, Rule, Tally, declared_levels
 from .integers import tally_integers
-from .lookalikes import among_labels
+from .lookalikes import among_labels, in_only_name
 from .names import Names
 from .table import Table
 
@@ -45,6 +45,8 @@ class ColumnOptions:
                 column.known, bool(len(column.pooled)), rule.treatment == "labels"
             ):
                 notes[names[j]] = note
+        if len(names) == 1 and (note := in_only_name(names[0])):
+            notes[names[0]] = note
         warn_of(notes)
         ordered = [columns[j] for j in range(table.n_columns)]
         return Encoder(ordered, names, table.schema(), self.handle_missing, self.handle_unknown)

@@ -112,7 +112,8 @@ class ArrayTable(Table):
         return result
 
     def schema(self) -> Schema:
-        return {"container": "array", "dtype": self.data.dtype.str.replace("|T16", "O")}
+        dtype = self.data.dtype
+        return {"container": "array", "dtype": "O" if dtype.kind == "T" else dtype.str}
 
     @classmethod
     def build(cls, schema: Schema, names: Sequence[Any], columns: Sequence[Cells]) -> Any:

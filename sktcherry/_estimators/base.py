@@ -58,11 +58,14 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
         # On a stand-in, so that names which scikit-learn refuses leave this estimator as it was.
         validate_data(BaseEstimator(), table.data, skip_check_array=True)
         weights = check_weights(sample_weight, table.n_rows)
-        if (weights % 1).any() and (self.alpha != 0 or self.criterion != "likelihood"):
-            warn_if_normalized(weights.sum(), "Multiply them by the sample size, or set alpha=0.")
+        if sample_weight is not None and self._needs_sample_size() and (weights % 1).any():
+            warn_if_normalized(weights.sum(), "Multiply them by the sample size.")
         with reporting(self, X, y) as progress:
             self._publish(self._learn(table, y, weights, progress))
         return self
+
+    def _needs_sample_size(self) -> bool:
+        return self.alpha != 0 or self.criterion != "likelihood"
 
     def _encode(
         self, table: Table, weights: Array, y: Array | None = None

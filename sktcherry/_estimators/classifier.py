@@ -62,10 +62,10 @@ class TCherryClassifier(ClassifierMixin, Supervised):
     informative_features_ : ndarray of int
         The sorted positions of the columns that share a cluster with the target, other
         than constant ones.
-    feature_importances_ : ndarray of shape (n_features_in_,)
+    feature_importances_ : ndarray of shape (n_features,)
         Each column's share of the held-out gain in log-likelihood. Columns that act
         together split their gain.
-    ranking_ : ndarray of shape (n_features_in_,)
+    ranking_ : ndarray of shape (n_features,)
         Each column's rank, 1 for the best. The informative columns come first.
     penalty_ : float or None
         The penalty used, if the fit was discriminative.

@@ -150,7 +150,7 @@ class Inference(Scoring):
             ``{column: label}`` for every column.
         """
         fitted = self._checked()
-        encoder = fitted.encoder.for_filling()
+        encoder = fitted.encoder
         distribution = fitted.distribution.tilted(encoder.label_odds(most_probable=True))
         filled, scores = distribution.complete(encoder.evidence(evidence)[None], None)
         self._refuse_impossible(scores[0], evidence)

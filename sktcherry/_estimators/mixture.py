@@ -54,7 +54,7 @@ class TCherryMixture(Inference):
     ----------
     components_ : list of TCherryJunctionTree
         The fitted trees, to inspect, plot or export.
-    weights_ : ndarray of shape (len(components_),)
+    weights_ : ndarray of shape (n_trees,)
         Their weights.
     n_iter_ : int
         The iterations of EM in the longest run; 1 for "bagging".

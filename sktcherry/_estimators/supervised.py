@@ -53,6 +53,9 @@ class Supervised(SingleTree):
             Fitted(encoder, tree, sample.total, Target(name, classes, relevance)), learner
         )
 
+    def _needs_sample_size(self) -> bool:
+        return self.strategy != "joint" or super()._needs_sample_size()
+
     def _finish(self, fitted: Fitted, learner: ClassLearner) -> Fitted:
         return fitted
 

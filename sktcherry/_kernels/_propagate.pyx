@@ -9,6 +9,7 @@ parent, which holds all the others because the parents are joined to each other.
 import numpy as np
 
 cimport cython
+from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, exp, log
 from libc.stdint cimport int16_t
 from libc.string cimport memcmp, memset
@@ -21,7 +22,7 @@ cdef class Pass:
     cdef const Py_ssize_t[::1] cards, starts, members, strides, offsets
     cdef const double[::1] tables
     cdef const int16_t* row
-    cdef Py_ssize_t n_steps
+    cdef Py_ssize_t n_steps, cells_done
     cdef Py_ssize_t[::1] step_of, base, target, size, place, stride_of, index
     cdef double[::1] buckets, messages
 
@@ -36,10 +37,14 @@ cdef class Pass:
         self.index = np.empty(np.diff(layout.offsets).max(), np.intp)
         self.buckets, self.messages = np.empty((2, len(tables)))
 
-    cdef inline bint load(self, const int16_t* row) noexcept nogil:
+    cdef inline int load(self, const int16_t* row) except -1 nogil:
         """Take a row, and tell whether it has gaps."""
         cdef Py_ssize_t j
         cdef int16_t signs = 0
+        if self.cells_done > 10_000_000:  # rows with many gaps are slow: answer Ctrl-C
+            self.cells_done = 0
+            with gil:
+                PyErr_CheckSignals()
         self.row = row
         for j in range(self.n_steps):
             signs |= row[j]
@@ -74,6 +79,7 @@ cdef class Pass:
                         index[level * n + i] = index[i] + level * stride
                 n *= self.cards[variable]
         self.size[t] = n
+        self.cells_done += n
 
     cdef void open_buckets(self) noexcept nogil:
         cdef Py_ssize_t s, j, i, base, last, variable, used = 0

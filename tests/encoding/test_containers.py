@@ -190,6 +190,12 @@ def test_a_column_that_cannot_hold_its_fill_is_widened():
     assert model.impute(pl.DataFrame({"a": [None], "b": [1]})).rows() == [("x", 1)]
 
 
+def test_variable_width_text():
+    X = np.array([["a"], ["a"], [""]], np.dtypes.StringDType())
+    model = TCherryJunctionTree().fit(X)
+    assert model.impute(X).tolist() == model.sample(3).tolist() == [["a"]] * 3
+
+
 def test_masked_cells_are_gaps():
     X = np.ma.masked_equal([[1, 2], [1, 9], [3, 4]], 9)
     assert TCherryJunctionTree().fit(X).categories_[1].tolist() == [2, 4]

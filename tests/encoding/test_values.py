@@ -102,6 +102,10 @@ def test_unseen_labels(table, old, new):
         (["yes ", "yes", "no"], "case or outer spaces"),
         (["1,5", "2,25", "3"], "numbers such as '1,5' are held as text"),
         (["12", 12, 13], "held as text"),
+        (["1.5", "2.5", "#DIV/0!"], "because of '#DIV/0!'"),
+        (["New York", "New\xa0York"], "invisibly"),
+        (["é", "e\u0301"], "invisibly"),
+        (["a", " "], "nothing but spaces"),
     ],
 )
 def test_lookalikes_are_kept_apart_with_one_warning(labels, cause):
@@ -122,6 +126,11 @@ def test_lookalikes_at_predict_time_warn_once(table, old, new):
     assert len(caught) == 1
 
 
+def test_a_file_read_with_the_wrong_separator_draws_a_warning():
+    with pytest.warns(UserWarning, match="';' in the name.*wrong separator"):
+        TCherryJunctionTree().fit(pd.DataFrame({"a;b": ["x;1", "y;2"]}))
+
+
 @pytest.mark.parametrize("kind", ["float", "integer", "date"])
 def test_continuous_columns_are_binned_by_quantiles(table, kind):
     values = {
@@ -136,6 +145,13 @@ def test_continuous_columns_are_binned_by_quantiles(table, kind):
     assert "4 bins" in model.summary()
     assert list(model.most_probable({0: values[3]}).values()) == [values[3]]
     assert list(model.most_probable().values()) == [values[13]]
+
+
+def test_far_dates_fall_in_the_outer_bins():
+    days = (np.datetime64("2020-01-01") + np.arange(100)).astype("M8[ns]")
+    model = TCherryJunctionTree(n_bins=4).fit(days[:, None])
+    later = np.array([["1000-01-01"], ["2020-01-25"], ["2020-01-26"], ["9999-12-31"]], "M8[D]")
+    assert model.posteriors(later)[0].argmax(axis=1).tolist() == [0, 0, 1, 3]
 
 
 def test_a_classifier_cuts_where_the_class_changes(rng):
@@ -262,6 +278,8 @@ def test_bad_weights_are_refused(estimator, weights):
 def test_normalized_weights_warn_only_under_smoothing():
     with pytest.warns(UserWarning, match="weights are frequencies"):
         TCherryJunctionTree().fit([[0], [1]], sample_weight=[0.4, 0.6])
+    with pytest.warns(UserWarning, match="weights are frequencies"):  # selection needs the size too
+        TCherryClassifier(alpha=0).fit([[0], [1]], [0, 1], sample_weight=[0.4, 0.6])
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         TCherryJunctionTree(alpha=0).fit([[0], [1]], sample_weight=[0.4, 0.6])

@@ -43,6 +43,7 @@ def test_missing_as_a_category_or_an_error():
     model = TCherryJunctionTree(alpha=0, handle_missing="category").fit(X)
     assert model.categories_[0].tolist() == ["a", None]
     assert model.predict_proba([[None, 2]]) == pytest.approx(0.25)
+    assert model.most_probable({1: 2}) == {0: None, 1: 2}
     assert [None, 2] in model.sample(50, random_state=0)
     assert model.set_params(alpha=1).fit(X).impute([[None, 2]]) == [["a", 2]]
     for refused in (X, np.array([[np.nan, 1], [0, 1]])):

@@ -1,0 +1,19 @@
+"""The habitats of 564 lizards, from Szántai and Kovács's paper."""
+
+import pandas as pd
+
+from sktcherry import TCherryJunctionTree
+from sktcherry.datasets import load_lizards
+from sktcherry.information import hypercherry_table
+
+X = load_lizards(as_frame=True).data
+
+print("The paper's Table 2, with columns numbered from 0:")
+print(pd.DataFrame(hypercherry_table(X, k=4)).head(12).round(6), end="\n\n")
+
+for k in (2, 3, 4):
+    for algorithm in ("szantai-kovacs", "malvestuto", "exact"):
+        model = TCherryJunctionTree(k, algorithm=algorithm, alpha=0).fit(X)
+        print(f"k={k} {algorithm:14} KL {model.kl_divergence(X):.7f} {model.clusters_}")
+
+TCherryJunctionTree(algorithm="exact").fit(X).plot().figure.savefig("lizards.png", dpi=120)
