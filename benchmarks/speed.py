@@ -100,11 +100,13 @@ def own_times(train, test, gapped):
         first_cluster, costs, 3, True, "exhaustive", Workers(), repeats=10
     )[0]
     traces = []
-    for n_jobs in (1, 2):
-        times[f"k=4, n_jobs={n_jobs}"], model = fit(5, k=4, start="exhaustive", n_jobs=n_jobs)
-        times[f"small, n_jobs={n_jobs}"] = fit(50, train[:500, :10], n_jobs=n_jobs)[0]
+    for n_jobs in [1, 2] * 8:  # in turns, so that a slow spell of the machine hits both
+        large, model = fit(1, k=4, start="exhaustive", n_jobs=n_jobs)
+        small = fit(10, train[:500, :10], n_jobs=n_jobs)[0]
+        for name, seconds in ((f"k=4, n_jobs={n_jobs}", large), (f"small, n_jobs={n_jobs}", small)):
+            times[name] = min(seconds, times.get(name, np.inf))
         traces.append(model.trace_)
-    assert traces[0] == traces[1]
+    assert all(trace == traces[0] for trace in traces)
     return times
 
 

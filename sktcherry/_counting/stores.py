@@ -16,6 +16,7 @@ from .._kernels.arrays import Array, BitStore, DenseStore, Levels, SparseStore, 
 from .sample import Sample, row_blocks
 
 _MAX_COUNTERS = 1 << 23  # cells times slots that the bit and sparse kernels may hold
+_MAX_LISTED_FREELY = 1 << 24  # cells
 _MAX_XLOGX = 1 << 16
 
 
@@ -35,7 +36,8 @@ def choose_store(sample: Sample, k: int) -> tuple[Store, float]:
     copies = sample.total / len(sample)
     bits = copies * cells * slots_each / 300 if roomy and sample.is_whole and copies < 8 else np.inf
     listed = (1 - (1 - density) ** max(k - 1, 1)) * (1.2 * density + 8 / len(cards))
-    if not roomy:
+    # A listed cell takes 8 bytes, against 1 for every cell of the dense store.
+    if not roomy or (density > 1 / 8 and len(sample) * len(cards) > _MAX_LISTED_FREELY):
         listed = np.inf
     if bits <= min(dense, 2 * listed):
         return bit_store(sample), bits * len(sample) + 4 * cells

@@ -109,8 +109,8 @@ class Encoder:
     def label_odds(self, most_probable: bool) -> dict[int, Array]:
         """Return log-factors that turn the odds of levels into the odds of labels.
 
-        When filling, a gap never fills a gap. As the `most_probable` value, a pool counts only for its
-        commonest label.
+        When filling, a gap never fills a gap. As the `most_probable` value, a pool counts
+        only for its commonest label.
         """
         factors = {}
         for j, column in enumerate(self.columns):

@@ -41,9 +41,8 @@ class ColumnOptions:
                 continue
             with names.blame(j):
                 columns[j] = column = rule.column(_tally(table.cells(j), weights, classes))
-            if note := among_labels(
-                column.known, bool(len(column.pooled)), rule.treatment == "labels"
-            ):
+            many = len(column.pooled) > 0
+            if note := among_labels(column.known, many, meant_as_labels=rule.treatment == "labels"):
                 notes[names[j]] = note
         if len(names) == 1 and (note := in_only_name(names[0])):
             notes[names[0]] = note

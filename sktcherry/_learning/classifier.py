@@ -131,9 +131,8 @@ class ClassLearner:
         weights = np.concatenate([part.weights for part in parts])
         fold_of = np.arange(len(parts)).repeat([len(part) for part in parts])
         rows = np.concatenate([part.codes() for part in parts])
-        return replace(sample, rows=rows, weights=weights), (
-            fold_of == np.arange(N_FOLDS)[:, None]
-        ) * weights
+        folds = (fold_of == np.arange(N_FOLDS)[:, None]) * weights
+        return replace(sample, rows=rows, weights=weights), folds
 
 
 def with_class_weights(fitted: FittedTree, weights: Array) -> FittedTree:

@@ -57,9 +57,8 @@ class Logistic:
         if isinstance(penalty, str):
             penalty, start = self._cross_validate(folds)
         coefficients = np.zeros((sum(self._sizes), len(self.truth)))
-        coefficients[self._used] = (
-            self._minimize(weights, penalty, start, 4 * _ITERATIONS)[:, 0] @ self.contrasts
-        )
+        solution = self._minimize(weights, penalty, start, 4 * _ITERATIONS)[:, 0]
+        coefficients[self._used] = solution @ self.contrasts
         intercepts, *parts = np.split(coefficients, np.cumsum(self._sizes)[:-1])
         tables = [self._table(term, part) for term, part in zip(self.terms, parts)]
         return intercepts[0] * _INTERCEPT_SCALE, tables, penalty
@@ -91,9 +90,8 @@ class Logistic:
         # Dividing by the root of the curvature makes L-BFGS converge several times sooner.
         p = self._loss(start, weights)[1]
         curvature = ((p * (1 - p)).mean(axis=1) * weights).mean(axis=0)
-        scale = (penalty + self._basis_t.power(2) @ (self._design_t @ curvature))[
-            :, None, None
-        ] ** -0.5
+        diagonal = penalty + self._basis_t.power(2) @ (self._design_t @ curvature)
+        scale = diagonal[:, None, None] ** -0.5
 
         def objective(x: Array) -> tuple[float, Array]:
             z = x.reshape(start.shape) * scale
@@ -124,10 +122,8 @@ class Logistic:
         places, size = np.zeros((len(cells), 1), np.intp), 1
         for column, level in zip(term, np.unravel_index(cells, self.cards[list(term)])):
             if (axis := self._axis(term, column)) is None:
-                places, size = (
-                    places * self.cards[column] + level[:, None],
-                    size * self.cards[column],
-                )
+                places = places * self.cards[column] + level[:, None]
+                size *= self.cards[column]
             else:
                 width = axis.shape[1]
                 values = (values[:, :, None] * axis[level, None]).reshape(len(cells), -1)
@@ -137,5 +133,11 @@ class Logistic:
         return sparse.coo_array((values.ravel(), (rows, places.ravel())), (len(cells), size))
 
     def _table(self, term: Cluster, coefficients: Array) -> Array:
-        shape = self.cards[list(term)]
-        return (self._basis(term, np.arange(shape.prod())) @ coefficients).reshape(*shape, -1)
+        """Apply the basis for all cells, one axis at a time."""
+        axes = [self._axis(term, column) for column in term]
+        shape = [self.cards[j] if axis is None else axis.shape[1] for j, axis in zip(term, axes)]
+        table = coefficients.reshape(*shape, -1) * _INTERACTION ** (len(term) - 1)
+        for position, axis in enumerate(axes):
+            if axis is not None:
+                table = np.moveaxis(np.tensordot(axis, table, (1, position)), 0, position)
+        return table

@@ -62,11 +62,13 @@ class MixtureLearner:
 
     def fit(self, sample: Sample) -> FittedMixture:
         """Learn the mixture. Workers take whole bags, or else the components of an EM step."""
-        self.learner.check(
-            sample, self.n_components * (self.n_bags if self.method == "bagged-em" else 1)
-        )
+        repeats = self.n_bags if self.method == "bagged-em" else 1
+        self.learner.check(sample, n_trees=repeats * self.n_components)
         sample, workers, seed = sample.merged(), self.learner.workers, self.learner.search.seed
-        alone = replace(self, learner=replace(self.learner, workers=Workers()))
+        # Judged by its own few rows, each component would afford an exhaustive start.
+        start = self.learner.search.start_for(sample.cards, sample.total)
+        search = replace(self.learner.search, start=start)
+        alone = replace(self, learner=replace(self.learner, search=search, workers=Workers()))
         if self.method == "em":
             return alone._run_em(sample, seed, workers)
         n_bags = self.n_components if self.method == "bagging" else self.n_bags

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._counting.costs import Costs, Memo
 from .._counting.workers import Workers
+from .._kernels.arrays import Array
 from ..graph import JunctionTree
 from .exact import optimal_tree
 from .greedy import MALVESTUTO, SZANTAI_KOVACS, greedy_tree
@@ -29,6 +30,11 @@ class Search:
     init: JunctionTree | None = None
     seed: int = 0
 
+    def start_for(self, cards: Array, n_rows: float) -> str:
+        """Resolve start="auto". For pairs there is no beam to choose."""
+        k = min(self.k, len(cards))
+        return choose_start(cards, n_rows, k) if self.start == "auto" or k <= 2 else self.start
+
     def run(self, costs: Costs, workers: Workers) -> tuple[JunctionTree, str | None]:
         """Return the tree, and how its first cluster was sought, if one was."""
         k = min(self.k, len(costs))
@@ -38,7 +44,7 @@ class Search:
         algorithm = SZANTAI_KOVACS if k == 2 and self.algorithm != MALVESTUTO else self.algorithm
         if algorithm == "exact":
             return optimal_tree(costs, k), None
-        start = choose_start(costs, k) if self.start == "auto" or k == 2 else self.start
+        start = self.start_for(costs.cards, costs.total)
         if algorithm != "refined":
             return greedy_tree(costs, k, algorithm, start, workers), start
         trees = [greedy_tree(costs, k, a, start, workers) for a in (SZANTAI_KOVACS, MALVESTUTO)]

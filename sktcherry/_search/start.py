@@ -39,10 +39,10 @@ class _Problem(NamedTuple):
     keep: int
 
 
-def choose_start(costs: Costs, k: int) -> str:
+def choose_start(cards: Array, n_rows: float, k: int) -> str:
     """Choose between the exhaustive and the beam search, from the input's size alone."""
-    subsets, cells = comb(len(costs), k), float(costs.cards.mean()) ** k
-    work = costs.total * min(1, cells / 256) + min(cells, costs.total) + 50
+    subsets, cells = comb(len(cards), k), float(cards.mean()) ** k
+    work = n_rows * min(1, cells / 256) + min(cells, n_rows) + 50
     affordable = subsets <= max(ALWAYS_EXHAUSTIVE, WORK_BUDGET / work)
     return "exhaustive" if k <= 2 or affordable else "beam"
 
