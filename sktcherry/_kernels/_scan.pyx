@@ -14,7 +14,6 @@ cdef extern from "popcount.h" nogil:
         const uint64_t*, uint64_t**, double**, Py_ssize_t, Py_ssize_t, Py_ssize_t
     ) noexcept nogil
     overlap_fn overlap_for(int level)
-    void prefetch(const uint64_t* plane, Py_ssize_t words)
 
 ctypedef fused code_t:
     uint8_t
@@ -217,8 +216,6 @@ cdef class BitScanner(Scanner):
                 self.overlap(masks[m], masks + m, targets + m, 1, words, self.n_slots)
             for i in range(candidates.shape[0]):
                 for slot in range(self.slots[candidates[i]], self.slots[candidates[i] + 1]):
-                    if self.planes.shape[1] > BLOCK and slot + 1 < self.n_slots:
-                        prefetch(&self.planes[slot + 1, start], words)
                     self.overlap(&self.planes[slot, start], masks + 1, targets + 1, n - 1, words, slot)
             start += words
 

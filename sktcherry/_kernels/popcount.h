@@ -99,13 +99,6 @@ AVX512 static void overlap_avx512(const uint64_t *plane, uint64_t *const *masks,
 }
 #endif
 
-/* Planes lie far apart, so the hardware does not guess which is read next. */
-static inline void prefetch(const uint64_t *plane, ptrdiff_t words) {
-#if defined(__GNUC__)
-    for (ptrdiff_t i = 0; i < words; i += 8) __builtin_prefetch(plane + i);
-#endif
-}
-
 /* The variant for a level (portable, popcnt, avx2, avx512), or NULL if this CPU lacks it. */
 static overlap_fn overlap_for(int level) {
 #if defined(__GNUC__) && defined(__x86_64__)

@@ -21,7 +21,7 @@ def scan(store: Store, separators: Array, candidates: Array, first: Array, prior
     separators : ndarray of shape (m, size)
         Sets of variables.
     candidates : ndarray of shape (c,)
-        Single variables.
+        Distinct single variables.
     first : ndarray of shape (m,)
         For each separator, how many candidates to skip. Their sums are -inf.
     prior : float
