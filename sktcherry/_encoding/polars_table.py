@@ -68,7 +68,7 @@ class PolarsTable(Table):
 
 def series_cells(series: Any) -> Cells:
     """Read a polars Series."""
-    if series.dtype in (pl.Object, pl.Null) or series.dtype.is_nested():
+    if series.dtype in (pl.Object, pl.Null, pl.Decimal) or series.dtype.is_nested():
         return read_cells(objects(series.to_list()))
     if series.dtype in (pl.Categorical, pl.Enum):
         series = series.cast(pl.String)

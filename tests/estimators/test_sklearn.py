@@ -86,5 +86,5 @@ def test_weights_are_routed(estimator):
             .set_fit_request(sample_weight=True)
             .set_score_request(sample_weight=True)
         )
-        scores = cross_val_score(make_pipeline(routed), X, y, cv=folds, params={"sample_weight": w})
+        scores = cross_val_score(routed, X, y, cv=folds, params={"sample_weight": w})
     np.testing.assert_allclose(scores, expected)
