@@ -103,7 +103,7 @@ def _describe(dtype: Any) -> dict[str, Any]:
     arguments = {name: getattr(dtype, name) for name in _PARAMETERS if hasattr(dtype, name)}
     if dtype == pl.Enum:
         arguments["categories"] = dtype.categories.to_list()
-    return {"name": type(dtype).__name__, "arguments": arguments}
+    return {"name": dtype.base_type().__name__, "arguments": arguments}
 
 
 def _dtype(description: dict[str, Any]) -> Any:
