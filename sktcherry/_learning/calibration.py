@@ -95,9 +95,9 @@ class _Core:
             marginals, masses = self.given_class(shifted(x))
             total = log_sum(masses, 0)
             shares = np.exp(masses - total)
-            loss = total - wanted @ (x * scale) + _PRIOR_WEIGHT * (total - prior @ masses)
+            loss = total - (wanted * x * scale).sum() + _PRIOR_WEIGHT * (total - prior @ masses)
             pull = shares + _PRIOR_WEIGHT * (shares - prior)
-            return loss, (pull @ marginals[self.places] - wanted) * scale
+            return loss, (np.einsum("c,ci->i", pull, marginals[self.places]) - wanted) * scale
 
         options = {"maxiter": _ITERATIONS, "ftol": 1e-6, "maxcor": 6}
         result = optimize.minimize(

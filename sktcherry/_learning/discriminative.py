@@ -84,7 +84,8 @@ class Logistic:
         p = np.exp(logits)
         totals = p.sum(axis=1)
         p /= totals[:, None]
-        return float(np.vdot(weights, np.log(totals) - (logits * self.truth).sum(axis=1))), p
+        # Not a dot product: NumPy's and SciPy's BLAS threads would fight over the cores.
+        return float((weights * (np.log(totals) - (logits * self.truth).sum(axis=1))).sum()), p
 
     def _minimize(self, weights: Array, penalty: float, start: Array, iterations: int) -> Array:
         # Dividing by the root of the curvature makes L-BFGS converge several times sooner.
@@ -99,7 +100,7 @@ class Logistic:
             residuals = self.contrasts @ ((p - self.truth) * weights[:, None])
             slope = self._basis_t @ (self._design_t @ residuals.reshape(-1, weights.shape[1]).T)
             slope = slope.reshape(z.shape) + penalty * z
-            return loss + penalty / 2 * float(np.vdot(z, z)), (slope * scale).ravel()
+            return loss + penalty / 2 * float(np.square(z).sum()), (slope * scale).ravel()
 
         options = {"maxiter": iterations, "ftol": 1e-5, "maxcor": 6}
         result = optimize.minimize(
