@@ -57,12 +57,16 @@ class Column:
     def _positions(self) -> dict[Any, int]:
         return dict(zip(objects(self.known), count()))
 
+    @cached_property
+    def _log_shares(self) -> Array:
+        """For each known label, and last for an unseen one."""
+        return np.concatenate([np.zeros(len(self.labels)), np.log(self.shares), [0]])
+
     def encode(self, values: Array) -> tuple[Array, Array]:
         """Return each value's code, and the logarithm of its share of that level."""
         places = self._bin(values) if self.edges is not None else self.find(values)
-        log_shares = np.concatenate([np.zeros(len(self.labels)), np.log(self.shares), [0]])
         codes = np.where(places < 0, UNSEEN, np.minimum(places, len(self.labels)))
-        return codes.astype(CODE), log_shares[places]
+        return codes.astype(CODE), self._log_shares[places]
 
     def decode(self, codes: Array, rng: np.random.Generator | None) -> Cells:
         """Return labels for codes. The pool gives a draw, or else its commonest label."""

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._counting.sample import Rows, row_blocks
+from .._counting.sample import Rows, Sample, row_blocks
 from .._kernels.arrays import CODE, GAP, Array
 from .cells import Cells, objects, read_cells
 from .column import UNSEEN, Column
@@ -58,8 +58,11 @@ class Encoder:
             yield self.block(table, rows, notes)
         warn_of(notes)
 
-    def training_rows(self, table: Table) -> Rows:
-        """Encode the table that this encoder was fitted on."""
+    def sample(self, table: Table, weights: Array) -> Sample:
+        """Encode a table that is to be counted."""
+        return Sample(self._rows(table), weights, self.cards, self.names)
+
+    def _rows(self, table: Table) -> Rows:
         if table.is_numeric and table.n_rows * table.n_columns > _KEPT_CELLS:
             return _LazyRows(self, table)
         codes = np.empty((table.n_rows, table.n_columns), CODE)

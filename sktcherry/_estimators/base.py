@@ -47,6 +47,7 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
     n_jobs: int | None
     random_state: Any
     _fitted: Fitted
+    _learnt: tuple[str, ...] = ()
 
     def _learn(self, table: Table, y: Any, weights: Array, progress: Progress) -> Fitted:
         raise NotImplementedError
@@ -73,7 +74,7 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
         """Learn the columns. `y` holds the classes of the rows that have some weight."""
         table, weights = table.without_weightless(weights)
         encoder = self._column_options().fit(table, weights, y)
-        return encoder, Sample(encoder.training_rows(table), weights, encoder.cards, encoder.names)
+        return encoder, encoder.sample(table, weights)
 
     def _column_options(self) -> ColumnOptions:
         return ColumnOptions(**{f.name: getattr(self, f.name) for f in fields(ColumnOptions)})
@@ -99,8 +100,12 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
 
     def _publish(self, fitted: Fitted) -> None:
         """Replace the old fit by the new in one step, so that no failure can mix them."""
-        kept = {key: value for key, value in vars(self).items() if key != "feature_names_in_"}
-        self.__dict__ = {**kept, **self._attributes(fitted), "_fitted": fitted}
+        learnt = {**self._attributes(fitted), "_fitted": fitted}
+        self.__dict__ = {**self._unlearnt(), **learnt, "_learnt": (*learnt, "_learnt")}
+
+    def _unlearnt(self) -> dict[str, Any]:
+        """Return the instance's attributes, less those that the last fit has set."""
+        return {key: value for key, value in vars(self).items() if key not in self._learnt}
 
     def _checked(self) -> Fitted:
         check_is_fitted(self)
@@ -161,10 +166,8 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
 
     def __getstate__(self) -> State:
         state = self._state()
-        derived = {"_fitted", *state["parameters"]}
-        if state["fitted"] is not None:
-            derived.update(self._attributes(self._fitted))
-        return {**state, "others": {k: v for k, v in vars(self).items() if k not in derived}}
+        others = {k: v for k, v in self._unlearnt().items() if k not in state["parameters"]}
+        return {**state, "others": others}
 
     def __setstate__(self, state: State) -> None:
         state = migrated(state)

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from .._counting.marginals import Marginals
-from .._counting.sample import Sample
 from .._counting.workers import Progress, silent
 from .._encoding.column import UNSEEN
 from .._encoding.names import Names, brief
@@ -21,7 +20,13 @@ from .._kernels.arrays import Array
 from .._learning.tree import Learner
 from ..graph import JunctionTree
 from .inference import Inference
-from .parameters import as_tree, check_parameters, check_weights, warn_if_normalized
+from .parameters import (
+    as_tree,
+    check_parameters,
+    check_weights,
+    looks_normalized,
+    warn_if_normalized,
+)
 from .progress import reporting, with_callbacks
 from .single_tree import SingleTree
 
@@ -213,7 +218,7 @@ class TCherryJunctionTree(Inference, SingleTree):
         table, fitted = self._read(X), self._fitted
         encoder, weights = fitted.encoder, check_weights(sample_weight, table.n_rows)
         table, weights = table.without_weightless(weights)
-        sample = Sample(encoder.training_rows(table), weights, encoder.cards, encoder.names)
+        sample = encoder.sample(table, weights)
         lowest = np.min([codes.min(axis=0) for codes, _ in sample.blocks()], axis=0)
         if new := [encoder.names[j] for j in np.flatnonzero(lowest == UNSEEN)]:
             warnings.warn(
@@ -262,7 +267,7 @@ class TCherryJunctionTree(Inference, SingleTree):
                     f"Clusters of {needed} columns need marginals of that many, but those given "
                     f"have {given.order}. Lower k, or give larger tables."
                 )
-            if total is None and given.total < 1.5:
+            if total is None and looks_normalized(given.total):
                 learner = replace(learner, alpha=0 if self.alpha == "auto" else self.alpha)
                 if learner.alpha or self.criterion != "likelihood":
                     warn_if_normalized(given.total, "Give the sample size as total=.")

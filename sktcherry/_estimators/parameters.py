@@ -118,9 +118,14 @@ def check_weights(sample_weight: Any, n_rows: int) -> Array:
     return weights
 
 
+def looks_normalized(total: float) -> bool:
+    """Tell whether frequencies with this sum are probably probabilities."""
+    return total < 1.5
+
+
 def warn_if_normalized(total: float, advice: str) -> None:
     """Warn of frequencies that look like probabilities."""
-    if total < 1.5:
+    if looks_normalized(total):
         warnings.warn(
             f"The weights sum to {total:.3g}, but weights are frequencies: smoothing and "
             f"selection take this as {total:.3g} rows of evidence. {advice}",

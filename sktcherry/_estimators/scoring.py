@@ -8,7 +8,6 @@ import numpy as np
 from scipy.stats import entropy
 from sklearn.base import DensityMixin
 
-from .._counting.sample import Sample
 from .._encoding.column import UNSEEN
 from .._encoding.encoder import Block
 from .._encoding.table import Table
@@ -149,7 +148,7 @@ class Scoring(DensityMixin, TCherryEstimator):
         """
         table, encoder = self._read(X), self._fitted.encoder
         weights = check_weights(sample_weight, table.n_rows)
-        cells = Sample(encoder.training_rows(table), weights, encoder.cards, encoder.names).merged()
+        cells = encoder.sample(table, weights).merged()
         if cells.has_gaps:
             name = encoder.names[int(cells.codes().min(axis=0).argmin())]
             raise ValueError(
