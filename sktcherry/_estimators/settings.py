@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from sklearn import config_context
+from sklearn.utils.metadata_routing import MetadataRouter
 
 _ROUTED = ("fit", "partial_fit", "score")
 
@@ -12,6 +13,8 @@ _ROUTED = ("fit", "partial_fit", "score")
 def read_settings(estimator: Any) -> dict[str, Any]:
     """Return the settings as plain data."""
     routing = estimator.get_metadata_routing()
+    if isinstance(routing, MetadataRouter):  # from scikit-learn 1.10, which routes to callbacks
+        routing = dict(routing)["$self_request"].router
     requests = {method: getattr(routing, method).requests for method in _ROUTED}
     return {
         # scikit-learn documents this attribute for developers, and has no getter for it.

@@ -100,7 +100,7 @@ def test_label_types_parameters_and_settings_survive(tmp_path):
     assert sorted(map(repr, copy.categories_[0])) == sorted(map(repr, labels))
     assert (copy.categories, copy.k) == (model.categories, 2)
     assert copy.random_state.rand() == model.random_state.rand()
-    assert copy.get_metadata_routing().fit.requests == {"sample_weight": "w"}
+    assert copy.get_metadata_routing().consumes("fit", ["w", "sample_weight"]) == {"w"}
     assert copy._sklearn_output_config == {"transform": "polars"}
 
 
