@@ -17,14 +17,14 @@ from .._encoding.containers import read_table
 from .._encoding.encoder import Encoder
 from .._encoding.options import ColumnOptions
 from .._encoding.table import Table
+from .._fitted import Fitted
 from .._io.archive import write_archive
 from .._io.files import PathLike
-from .._io.fitted import Fitted
 from .._io.state import FORMAT_VERSION, State, from_state, migrated, to_state
-from .._io.summary import summary_html, summary_text
 from .._kernels.arrays import Array
 from .._learning.tree import Learner
 from .._search import Search
+from .._views.summary import summary_html, summary_text
 from ..graph import JunctionTree
 from .parameters import check_parameters, check_weights, generator, warn_if_normalized
 from .progress import CallbackSupportMixin, reporting, with_callbacks

@@ -15,7 +15,7 @@ from .._encoding.cells import objects
 from .._encoding.column import Column
 from .._encoding.lookalikes import among_unseen
 from .._encoding.target import read_target
-from .._io.fitted import Fitted
+from .._fitted import Fitted
 from .._kernels.arrays import Array
 from .._learning.classifier import ClassLearner, with_class_weights
 from .._model.classes import ClassModel

@@ -15,7 +15,7 @@ from .._encoding.column import UNSEEN
 from .._encoding.names import Names, brief
 from .._encoding.options import encoder_for_marginals
 from .._encoding.table import Table
-from .._io.fitted import Fitted
+from .._fitted import Fitted
 from .._kernels.arrays import Array
 from .._learning.tree import Learner
 from ..graph import JunctionTree

@@ -9,7 +9,7 @@ from sklearn.utils import Tags
 
 from .._counting.workers import Progress
 from .._encoding.table import Table
-from .._io.fitted import Fitted
+from .._fitted import Fitted
 from .._kernels.arrays import Array
 from .inference import imputed
 from .parameters import generator

@@ -11,7 +11,7 @@ from .._counting.sample import row_blocks
 from .._encoding.cells import Cells
 from .._encoding.options import is_collection
 from .._encoding.table import Table
-from .._io.fitted import Fitted
+from .._fitted import Fitted
 from .._kernels.arrays import CODE, GAP, Array
 from .._kernels.propagate import log_sum
 from .._model.query import MAX_QUERY_CELLS, QueryTooLargeError

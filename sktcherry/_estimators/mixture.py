@@ -6,7 +6,7 @@ from typing import Any
 
 from .._counting.workers import Progress
 from .._encoding.table import Table
-from .._io.fitted import Fitted
+from .._fitted import Fitted
 from .._kernels.arrays import Array
 from .._learning.mixture import FittedMixture, MixtureLearner
 from .density import TCherryJunctionTree

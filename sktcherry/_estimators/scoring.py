@@ -11,7 +11,7 @@ from sklearn.base import DensityMixin
 from .._encoding.column import UNSEEN
 from .._encoding.encoder import Block
 from .._encoding.table import Table
-from .._io.fitted import Fitted
+from .._fitted import Fitted
 from .._kernels.arrays import CODE, GAP, Array
 from .base import TCherryEstimator
 from .parameters import check_weights

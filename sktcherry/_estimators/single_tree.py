@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from .._extras import require
-from .._io import exports, graphs
+from .._fitted import Fitted
+from .._io import exports
 from .._io.files import PathLike
-from .._io.fitted import Fitted
+from .._views import graphs
 from .base import TCherryEstimator
 
 
@@ -43,7 +44,7 @@ class SingleTree(TCherryEstimator):
         """
         fitted = self._checked()
         require("matplotlib", extra="plot")
-        from .._io.plots import plot
+        from .._views.plots import plot
 
         return plot(fitted, kind, ax)
 

@@ -10,7 +10,7 @@ from sklearn.utils import Tags
 from .._counting.workers import Progress
 from .._encoding.table import Table
 from .._encoding.target import read_target, target_name
-from .._io.fitted import Fitted, Target
+from .._fitted import Fitted, Target
 from .._kernels.arrays import Array
 from .._learning.classifier import ClassLearner
 from .single_tree import SingleTree

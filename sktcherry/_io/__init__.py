@@ -1,1 +1,1 @@
-"""The saved format, exports, summaries and plots."""
+"""The saved format and the exports."""

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._encoding.cells import objects
+from .._fitted import Fitted
 from .._kernels.arrays import Array
 from ..graph._junction_tree import Cluster
 from .files import PathLike, atomic_write
-from .fitted import Fitted
 
 _PLAIN = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")
 # Some readers look for the keywords even inside a name.

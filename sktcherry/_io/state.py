@@ -15,6 +15,7 @@ import numpy as np
 from .._encoding.column import Column
 from .._encoding.encoder import Encoder
 from .._encoding.names import Names
+from .._fitted import Fitted, Target
 from .._kernels.arrays import Array
 from .._learning.classifier import Relevance
 from .._learning.limits import check_clusters
@@ -23,7 +24,6 @@ from .._learning.tree import FittedTree
 from .._model.network import Network
 from .._model.structure import Structure
 from ..graph import JunctionTree
-from .fitted import Fitted, Target
 
 FORMAT_VERSION = 1
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from .._encoding.cells import objects
 from .._encoding.column import Column
+from .._fitted import Fitted
 from .._learning.mixture import FittedMixture
-from .fitted import Fitted
 from .labels import display_names, listed, printable
 
 _SHOWN_LABELS = 6

@@ -15,9 +15,9 @@ from matplotlib.patches import FancyBboxPatch, Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.textpath import text_to_path
 
+from .._fitted import Fitted
 from ..graph import JunctionTree
 from ..graph._junction_tree import links
-from .fitted import Fitted
 from .graphs import COLOURS, check_kind
 from .labels import display_names, listed
 

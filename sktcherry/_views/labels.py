@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from .fitted import Fitted
+from .._fitted import Fitted
 
 
 def printable(value: Any) -> str:

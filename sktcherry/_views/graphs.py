@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from .._extras import require
+from .._fitted import Fitted
 from ..graph._junction_tree import links
-from .fitted import Fitted
 from .labels import display_names, listed
 
 COLOURS = {"column": "#dce6f2", "informative": "#ffd9a0", "target": "#f08a80"}

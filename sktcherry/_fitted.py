@@ -1,0 +1,85 @@
+"""Everything that an estimator has learnt, in one immutable object."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from ._encoding.column import Column
+from ._encoding.encoder import Encoder
+from ._kernels.arrays import Array
+from ._learning.classifier import Relevance
+from ._learning.mixture import FittedMixture
+from ._learning.tree import FittedTree
+from ._model.mixture import Mixture
+from ._model.network import Network
+from .graph._junction_tree import Cluster
+
+
+class Step(NamedTuple):
+    """One step of a tree's growth."""
+
+    variable: int
+    separator: Cluster
+    gain: float
+
+
+@dataclass(frozen=True)
+class Target:
+    """A classifier's target, which is the variable after the columns."""
+
+    name: Any
+    classes: Array
+    relevance: Relevance
+    penalty: float | None = None
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """An encoder, and a model of its codes."""
+
+    encoder: Encoder
+    model: FittedTree | FittedMixture
+    n_samples: float  # the training rows, counting weights
+    target: Target | None = None
+
+    @cached_property
+    def distribution(self) -> Network | Mixture:
+        return self.model.network if isinstance(self.model, FittedTree) else self.model.mixture
+
+    @property
+    def tree(self) -> FittedTree:
+        """The model, where it is known to be a single tree."""
+        assert isinstance(self.model, FittedTree)
+        return self.model
+
+    @property
+    def names(self) -> list[Any]:
+        """The name of each variable."""
+        return [*self.encoder.names, *([self.target.name] if self.target else [])]
+
+    @property
+    def columns(self) -> list[Column]:
+        """The levels of each variable."""
+        return [*self.encoder.columns, *([Column(self.target.classes)] if self.target else [])]
+
+    @cached_property
+    def trace(self) -> list[Step]:
+        structure = self.tree.structure
+        gains = structure.gains(self.tree.counts).tolist()
+        return [Step(f[-1], tuple(sorted(f[:-1])), g) for f, g in zip(structure.families, gains)]
+
+    @cached_property
+    def cluster_gains(self) -> list[float]:
+        """What each cluster adds to the tree's weight, in bits."""
+        gain = {step.variable: step.gain for step in self.trace}
+        return [sum(gain.pop(v, 0.0) for v in cluster) for cluster in self.tree.structure.tree]
+
+    def role(self, variable: int) -> str:
+        """Return "target", "informative" or "column"."""
+        if self.target is None:
+            return "column"
+        if variable == len(self.encoder.columns):
+            return "target"
+        return "informative" if variable in self.target.relevance.informative else "column"

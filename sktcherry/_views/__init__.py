@@ -1,0 +1,1 @@
+"""Summaries, plots, DOT and NetworkX."""
