@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from ._classification.classifier import Relevance
 from ._encoding.column import Column
 from ._encoding.encoder import Encoder
 from ._kernels.arrays import Array
-from ._learning.classifier import Relevance
 from ._learning.mixture import FittedMixture
 from ._learning.tree import FittedTree
 from ._model.mixture import Mixture

@@ -14,6 +14,7 @@ LAYERS = [
     "_model",
     "_search",
     "_learning",
+    "_classification",
     "_encoding",
     "_fitted",
     "_io",

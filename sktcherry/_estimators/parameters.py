@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._classification.classifier import STRATEGIES
 from .._encoding.guess import MAX_LEVELS
 from .._encoding.names import Names
 from .._encoding.options import is_collection
 from .._kernels.arrays import Array
-from .._learning.classifier import STRATEGIES
 from .._learning.mixture import METHODS
 from .._model.smoothing import SMOOTHINGS
 from .._search import ALGORITHMS

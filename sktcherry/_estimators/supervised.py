@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Tags
 
+from .._classification.classifier import ClassLearner
 from .._counting.workers import Progress
 from .._encoding.table import Table
 from .._encoding.target import read_target, target_name
 from .._fitted import Fitted, Target
 from .._kernels.arrays import Array
-from .._learning.classifier import ClassLearner
 from .single_tree import SingleTree
 
 

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from .._classification.classifier import Relevance
 from .._encoding.column import Column
 from .._encoding.encoder import Encoder
 from .._encoding.names import Names
 from .._fitted import Fitted, Target
 from .._kernels.arrays import Array
-from .._learning.classifier import Relevance
 from .._learning.limits import check_clusters
 from .._learning.mixture import FittedMixture
 from .._learning.tree import FittedTree

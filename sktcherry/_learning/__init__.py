@@ -1,1 +1,1 @@
-"""From a sample of codes to a fitted model: the search and the tables, put together."""
+"""From codes to a density: the fitting path, EM and mixtures."""

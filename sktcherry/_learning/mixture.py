@@ -12,8 +12,8 @@ from .._counting.workers import Workers
 from .._kernels.arrays import Array
 from .._model.mixture import Mixture, responsibilities
 from .._model.smoothing import ALPHAS
-from .design import indicators
 from .gaps import completed, independence_model
+from .indicators import indicators
 from .tree import FittedTree, Learner
 
 METHODS = ("em", "bagging", "bagged-em")

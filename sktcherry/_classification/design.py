@@ -7,9 +7,9 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from .._kernels.arrays import Array
+from .._learning.indicators import indicators
 from ..graph._junction_tree import Cluster
 
 
@@ -18,14 +18,6 @@ def terms_of(clusters: Iterable[Cluster]) -> list[Cluster]:
     sizes = ((cluster, size) for cluster in clusters for size in (1, 2, len(cluster)) if size)
     terms = {term for cluster, size in sizes for term in combinations(cluster, size)}
     return sorted(terms, key=lambda term: (len(term), term))
-
-
-def indicators(places: Array, n_places: int) -> Any:
-    """Return a sparse matrix with, in each row, a 1 at each of its places that is not negative."""
-    present = places >= 0
-    starts = np.concatenate([[0], present.sum(axis=1).cumsum()])
-    starts = starts.astype(np.int32) if starts[-1] < 2**31 else starts
-    return sparse.csr_array((np.ones(starts[-1]), places[present], starts), (len(places), n_places))
 
 
 def occupied_cells(columns: Iterable[Array], shape: Sequence[int] | Array) -> tuple[Array, Array]:

@@ -9,6 +9,8 @@ import numpy as np
 from .._counting.costs import RowCosts, View
 from .._counting.sample import Sample
 from .._kernels.arrays import Array
+from .._learning.gaps import completed
+from .._learning.tree import FittedTree, Learner
 from .._model.network import Network
 from .._search import Search
 from .._search.greedy import grow
@@ -17,9 +19,7 @@ from ..graph._junction_tree import Cluster
 from .calibration import with_log_odds
 from .design import terms_of
 from .discriminative import N_FOLDS, Logistic
-from .gaps import completed
 from .selection import Selection
-from .tree import FittedTree, Learner
 
 STRATEGIES = ("joint", "augmented", "selective")
 

@@ -1,0 +1,1 @@
+"""From codes and a target to a classifier: selection and discriminative tables."""
