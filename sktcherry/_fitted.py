@@ -6,14 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ._classification.classifier import Relevance
-from ._encoding.column import Column
-from ._encoding.encoder import Encoder
-from ._kernels.arrays import Array
-from ._learning.mixture import FittedMixture
-from ._learning.tree import FittedTree
-from ._model.mixture import Mixture
-from ._model.network import Network
+from ._classification import Relevance
+from ._encoding import Column, Encoder
+from ._kernels import Array
+from ._learning import FittedMixture, FittedTree
+from ._model import Mixture, Network
 from .graph._junction_tree import Cluster
 
 

@@ -9,10 +9,9 @@ from sklearn.utils import Bunch
 
 from ._estimators.parameters import check_parameters, generator
 from ._extras import require
-from ._kernels.arrays import CODE, GAP
-from ._learning.limits import check_order
-from ._model.network import Network
-from ._model.structure import Structure
+from ._kernels import CODE, GAP
+from ._learning import check_order
+from ._model import Network, Structure
 from .graph import JunctionTree
 
 __all__ = ["load_lizards", "make_tcherry"]

@@ -14,15 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from ._counting.costs import RowCosts
-from ._counting.sample import Sample
-from ._counting.subsets import rank, subset_costs, unrank
-from ._encoding.containers import read_table
-from ._encoding.names import Names
+from ._counting import RowCosts, Sample, rank, subset_costs, unrank
+from ._encoding import Names, read_table
 from ._estimators.parameters import as_tree, check_parameters, check_weights
-from ._kernels.arrays import CODE, Array
-from ._learning.limits import check_order
-from ._search.greedy import MALVESTUTO, SZANTAI_KOVACS
+from ._kernels import CODE, Array
+from ._learning import check_order
+from ._search import MALVESTUTO, SZANTAI_KOVACS
 
 __all__ = ["Hypercherry", "entropy", "hypercherry_table", "information_content", "tree_weight"]
 

@@ -40,6 +40,17 @@ def test_imports_point_one_way_and_use_public_scikit_learn():
                 assert not any(name.startswith("_") for name in names), path
 
 
+def test_a_layer_is_used_only_through_its_init():
+    package = Path(sktcherry.__file__).parent
+    guarded = {name for name in LAYERS if name[0] == "_" and name != "_estimators"}
+    for path in package.rglob("*.py"):
+        depth = len(path.relative_to(package).parts)
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module and node.level == depth:
+                layer, _, module = node.module.partition(".")
+                assert not (layer in guarded and module), path
+
+
 def test_no_extra_is_needed_for_arrays_and_lists(tmp_path):
     script = """
 import sys

@@ -13,11 +13,8 @@ import numpy as np
 from scipy import optimize
 from scipy.special import log_softmax
 
-from .._kernels import propagation
-from .._kernels.arrays import CODE, GAP, Array
-from .._kernels.propagate import log_sum
-from .._model.network import Network
-from .._model.structure import Structure
+from .._kernels import CODE, GAP, Array, log_sum, propagation
+from .._model import Network, Structure
 from ..graph import JunctionTree
 from ..graph._junction_tree import Cluster, holders_of
 

@@ -6,14 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._counting.costs import RowCosts, View
-from .._counting.sample import Sample
-from .._kernels.arrays import Array
-from .._learning.gaps import completed
-from .._learning.tree import FittedTree, Learner
-from .._model.network import Network
-from .._search import Search
-from .._search.greedy import grow
+from .._counting import RowCosts, Sample, View
+from .._kernels import Array
+from .._learning import FittedTree, Learner, completed
+from .._model import Network
+from .._search import Search, grow
 from ..graph import JunctionTree
 from ..graph._junction_tree import Cluster
 from .calibration import with_log_odds

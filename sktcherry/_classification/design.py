@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.arrays import Array
-from .._learning.indicators import indicators
+from .._kernels import Array
+from .._learning import indicators
 from ..graph._junction_tree import Cluster
 
 

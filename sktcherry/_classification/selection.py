@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from .._counting.sample import Sample
-from .._kernels.arrays import Array
+from .._counting import Sample
+from .._kernels import Array
 from ..graph._junction_tree import Cluster
 from .design import occupied_cells, stacked
 

@@ -1,1 +1,30 @@
 """From codes to counts and entropies, in batches."""
+
+from .costs import TOLERANCE, Costs, Memo, Pairs, RowCosts, View
+from .marginals import MarginalCosts, Marginals
+from .sample import Rows, Sample, row_blocks
+from .subsets import binomials, extend_later, prefix_chunks, rank, subset_costs, unrank
+from .workers import Progress, Workers, silent
+
+__all__ = [
+    "TOLERANCE",
+    "Costs",
+    "MarginalCosts",
+    "Marginals",
+    "Memo",
+    "Pairs",
+    "Progress",
+    "RowCosts",
+    "Rows",
+    "Sample",
+    "View",
+    "Workers",
+    "binomials",
+    "extend_later",
+    "prefix_chunks",
+    "rank",
+    "row_blocks",
+    "silent",
+    "subset_costs",
+    "unrank",
+]

@@ -13,8 +13,7 @@ from math import lgamma, log, log2
 
 import numpy as np
 
-from .._kernels import scanning
-from .._kernels.arrays import Array
+from .._kernels import Array, scanning
 from .sample import Sample
 from .stores import choose_store
 

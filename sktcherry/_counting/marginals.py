@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from .._kernels.arrays import Array
+from .._kernels import Array
 from ..graph._junction_tree import Cluster, as_clusters
 from .costs import CountedCosts
 

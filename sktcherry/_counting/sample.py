@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._kernels.arrays import Array
+from .._kernels import Array
 
 _BLOCK_CELLS = 1 << 19
 

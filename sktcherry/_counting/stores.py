@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import xlogy
 
-from .._kernels.arrays import Array, BitStore, DenseStore, Levels, SparseStore, Store
+from .._kernels import Array, BitStore, DenseStore, Levels, SparseStore, Store
 from .sample import Sample, row_blocks
 
 _MAX_COUNTERS = 1 << 23  # cells times slots that the bit and sparse kernels may hold

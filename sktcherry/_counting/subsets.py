@@ -12,7 +12,7 @@ from math import comb
 
 import numpy as np
 
-from .._kernels.arrays import Array
+from .._kernels import Array
 from .costs import Costs
 
 _CHUNK_SUBSETS = 1 << 17

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import xlogy
 
-from .._kernels.arrays import Array
+from .._kernels import Array
 
 _SLACK = 1e-9
 

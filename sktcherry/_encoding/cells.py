@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels.arrays import Array
+from .._kernels import Array
 
 #: The kinds of dtype whose values can be binned.
 ORDERED_KINDS = "iufMm"

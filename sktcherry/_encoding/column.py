@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.arrays import CODE, GAP, Array
+from .._kernels import CODE, GAP, Array
 from .cells import Cells, objects, read_cells
 
 #: The code of a label that training never saw. Like a gap, it is summed out.

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .._extras import require
-from .._kernels.arrays import Array
+from .._kernels import Array
 from .cells import Cells, objects, read_cells
 from .table import ArrayTable, ListTable, Schema, SparseTable, Table
 

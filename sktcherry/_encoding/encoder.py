@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._counting.sample import Rows, Sample, row_blocks
-from .._kernels.arrays import CODE, GAP, Array
+from .._counting import Rows, Sample, row_blocks
+from .._kernels import CODE, GAP, Array
 from .cells import Cells, objects, read_cells
 from .column import UNSEEN, Column
 from .containers import build_table

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.arrays import Array
+from .._kernels import Array
 from .binning import find_bins
 from .cells import ORDERED_KINDS, objects, read_cells
 from .column import Column

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._counting.sample import row_blocks
-from .._kernels.arrays import CODE, Array
+from .._counting import row_blocks
+from .._kernels import CODE, Array
 from .table import Table
 
 _LOWEST, _HIGHEST = -128, 255

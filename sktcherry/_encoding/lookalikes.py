@@ -6,7 +6,7 @@ import re
 import unicodedata
 from typing import Any
 
-from .._kernels.arrays import Array
+from .._kernels import Array
 from .cells import objects
 from .column import Column
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.arrays import Array
+from .._kernels import Array
 from .cells import Cells, objects
 from .column import Column
 from .encoder import Encoder, warn_of

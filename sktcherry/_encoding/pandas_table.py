@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._kernels.arrays import Array
+from .._kernels import Array
 from .cells import Cells, objects, read_cells, reindexed
 from .table import ALL, Fills, Schema, Table
 

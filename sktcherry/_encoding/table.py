@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._kernels.arrays import Array
+from .._kernels import Array
 from .cells import Cells, objects, read_cells
 
 #: A description of a container and its dtypes, in plain data, from which to build another.

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import column_or_1d
 
-from .._kernels.arrays import CODE, Array
+from .._kernels import CODE, Array
 from .containers import read_vector
 from .encoder import warn_of
 from .guess import MAX_LEVELS

@@ -11,20 +11,14 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, estimator_html_repr
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._counting.sample import Sample
-from .._counting.workers import Progress, Workers
-from .._encoding.containers import read_table
-from .._encoding.encoder import Encoder
-from .._encoding.options import ColumnOptions
-from .._encoding.table import Table
+from .._counting import Progress, Sample, Workers
+from .._encoding import ColumnOptions, Encoder, Table, read_table
 from .._fitted import Fitted
-from .._io.archive import write_archive
-from .._io.files import PathLike
-from .._io.state import FORMAT_VERSION, State, from_state, migrated, to_state
-from .._kernels.arrays import Array
-from .._learning.tree import Learner
+from .._io import FORMAT_VERSION, PathLike, State, from_state, migrated, to_state, write_archive
+from .._kernels import Array
+from .._learning import Learner
 from .._search import Search
-from .._views.summary import summary_html, summary_text
+from .._views import summary_html, summary_text
 from ..graph import JunctionTree
 from .parameters import check_parameters, check_weights, generator, warn_if_normalized
 from .progress import CallbackSupportMixin, reporting, with_callbacks

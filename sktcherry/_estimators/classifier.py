@@ -11,14 +11,11 @@ import numpy as np
 from scipy.special import log_softmax
 from sklearn.base import ClassifierMixin
 
-from .._classification.classifier import ClassLearner, with_class_weights
-from .._encoding.cells import objects
-from .._encoding.column import Column
-from .._encoding.lookalikes import among_unseen
-from .._encoding.target import read_target
+from .._classification import ClassLearner, with_class_weights
+from .._encoding import Column, among_unseen, objects, read_target
 from .._fitted import Fitted
-from .._kernels.arrays import Array
-from .._model.classes import ClassModel
+from .._kernels import Array
+from .._model import ClassModel
 from .parameters import check_weights
 from .results import Explanation
 from .scoring import log_likelihoods

@@ -9,15 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .._counting.marginals import Marginals
-from .._counting.workers import Progress, silent
-from .._encoding.column import UNSEEN
-from .._encoding.names import Names, brief
-from .._encoding.options import encoder_for_marginals
-from .._encoding.table import Table
+from .._counting import Marginals, Progress, silent
+from .._encoding import UNSEEN, Names, Table, brief, encoder_for_marginals
 from .._fitted import Fitted
-from .._kernels.arrays import Array
-from .._learning.tree import Learner
+from .._kernels import Array
+from .._learning import Learner
 from ..graph import JunctionTree
 from .inference import Inference
 from .parameters import (

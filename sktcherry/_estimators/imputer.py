@@ -7,10 +7,10 @@ from typing import Any
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 
-from .._counting.workers import Progress
-from .._encoding.table import Table
+from .._counting import Progress
+from .._encoding import Table
 from .._fitted import Fitted
-from .._kernels.arrays import Array
+from .._kernels import Array
 from .inference import imputed
 from .parameters import generator
 from .single_tree import SingleTree

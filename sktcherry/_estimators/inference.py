@@ -7,14 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._counting.sample import row_blocks
-from .._encoding.cells import Cells
-from .._encoding.options import is_collection
-from .._encoding.table import Table
+from .._counting import row_blocks
+from .._encoding import Cells, Table, is_collection
 from .._fitted import Fitted
-from .._kernels.arrays import CODE, GAP, Array
-from .._kernels.propagate import log_sum
-from .._model.query import MAX_QUERY_CELLS, QueryTooLargeError
+from .._kernels import CODE, GAP, Array, log_sum
+from .._model import MAX_QUERY_CELLS, QueryTooLargeError
 from .parameters import check_parameters, generator
 from .results import QueryResult
 from .scoring import Scoring, label_charges

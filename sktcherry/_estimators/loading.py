@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._io.archive import damage_reported, read_archive
-from .._io.files import PathLike
+from .._io import PathLike, damage_reported, read_archive
 from .classifier import TCherryClassifier
 from .density import TCherryJunctionTree
 from .imputer import TCherryImputer

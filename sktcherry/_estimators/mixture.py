@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._counting.workers import Progress
-from .._encoding.table import Table
+from .._counting import Progress
+from .._encoding import Table
 from .._fitted import Fitted
-from .._kernels.arrays import Array
-from .._learning.mixture import FittedMixture, MixtureLearner
+from .._kernels import Array
+from .._learning import FittedMixture, MixtureLearner
 from .density import TCherryJunctionTree
 from .inference import Inference
 

@@ -10,13 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._classification.classifier import STRATEGIES
-from .._encoding.guess import MAX_LEVELS
-from .._encoding.names import Names
-from .._encoding.options import is_collection
-from .._kernels.arrays import Array
-from .._learning.mixture import METHODS
-from .._model.smoothing import SMOOTHINGS
+from .._classification import STRATEGIES
+from .._encoding import MAX_LEVELS, Names, is_collection
+from .._kernels import Array
+from .._learning import METHODS
+from .._model import SMOOTHINGS
 from .._search import ALGORITHMS
 from ..graph import JunctionTree
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._extras import require
-from .._kernels.arrays import Array
+from .._kernels import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,11 +8,9 @@ import numpy as np
 from scipy.stats import entropy
 from sklearn.base import DensityMixin
 
-from .._encoding.column import UNSEEN
-from .._encoding.encoder import Block
-from .._encoding.table import Table
+from .._encoding import UNSEEN, Block, Table
 from .._fitted import Fitted
-from .._kernels.arrays import CODE, GAP, Array
+from .._kernels import CODE, GAP, Array
 from .base import TCherryEstimator
 from .parameters import check_weights
 

@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 
-from .._kernels.arrays import Array
+from .._kernels import Array
 from .supervised import Supervised
 
 

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._extras import require
 from .._fitted import Fitted
-from .._io import exports
-from .._io.files import PathLike
-from .._views import graphs
+from .._io import PathLike, export
+from .._views import plot, to_dot, to_networkx
 from .base import TCherryEstimator
 
 
@@ -42,11 +40,7 @@ class SingleTree(TCherryEstimator):
         matplotlib.axes.Axes
             The axes drawn on.
         """
-        fitted = self._checked()
-        require("matplotlib", extra="plot")
-        from .._views.plots import plot
-
-        return plot(fitted, kind, ax)
+        return plot(self._checked(), kind, ax)
 
     def to_dot(self, kind: str = "tree") -> str:
         """Describe the model in Graphviz's DOT language.
@@ -61,7 +55,7 @@ class SingleTree(TCherryEstimator):
         str
             The graph's source.
         """
-        return graphs.to_dot(self._checked(), kind)
+        return to_dot(self._checked(), kind)
 
     def to_networkx(self, kind: str = "tree") -> Any:
         """Return the model as a NetworkX graph.
@@ -78,7 +72,7 @@ class SingleTree(TCherryEstimator):
         networkx.Graph
             The graph.
         """
-        return graphs.to_networkx(self._checked(), kind)
+        return to_networkx(self._checked(), kind)
 
     def export(self, path: PathLike) -> dict[str, tuple[Any, dict[str, Any]]]:
         """Write the model as a Bayesian network for other tools.
@@ -94,4 +88,4 @@ class SingleTree(TCherryEstimator):
             ``{name in the file: (column, {state in the file: label})}``, since the
             formats cannot hold every name.
         """
-        return exports.export(self._checked(), path)
+        return export(self._checked(), path)

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Tags
 
-from .._classification.classifier import ClassLearner
-from .._counting.workers import Progress
-from .._encoding.table import Table
-from .._encoding.target import read_target, target_name
+from .._classification import ClassLearner
+from .._counting import Progress
+from .._encoding import Table, read_target, target_name
 from .._fitted import Fitted, Target
-from .._kernels.arrays import Array
+from .._kernels import Array
 from .single_tree import SingleTree
 
 

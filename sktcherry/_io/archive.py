@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from .._kernels.arrays import Array
+from .._kernels import Array
 from .files import PathLike, atomic_write
 from .state import State, check_version
 from .values import from_json, to_json

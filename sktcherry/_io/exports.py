@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._encoding.cells import objects
+from .._encoding import objects
 from .._fitted import Fitted
-from .._kernels.arrays import Array
+from .._kernels import Array
 from ..graph._junction_tree import Cluster
 from .files import PathLike, atomic_write
 

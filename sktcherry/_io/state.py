@@ -12,17 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from .._classification.classifier import Relevance
-from .._encoding.column import Column
-from .._encoding.encoder import Encoder
-from .._encoding.names import Names
+from .._classification import Relevance
+from .._encoding import Column, Encoder, Names
 from .._fitted import Fitted, Target
-from .._kernels.arrays import Array
-from .._learning.limits import check_clusters
-from .._learning.mixture import FittedMixture
-from .._learning.tree import FittedTree
-from .._model.network import Network
-from .._model.structure import Structure
+from .._kernels import Array
+from .._learning import FittedMixture, FittedTree, check_clusters
+from .._model import Network, Structure
 from ..graph import JunctionTree
 
 FORMAT_VERSION = 1

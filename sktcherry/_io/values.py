@@ -11,9 +11,9 @@ from uuid import UUID
 
 import numpy as np
 
-from .._encoding.cells import objects
+from .._encoding import objects
 from .._extras import require
-from .._kernels.arrays import Array
+from .._kernels import Array
 from ..graph import JunctionTree
 
 _SMALL = 64  # elements; larger numeric arrays become members of the archive

@@ -6,12 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._counting.sample import Sample, row_blocks
-from .._counting.workers import Progress
-from .._kernels.arrays import Array
-from .._model.network import Network
-from .._model.smoothing import Smoother
-from .._model.structure import Structure
+from .._counting import Progress, Sample, row_blocks
+from .._kernels import Array
+from .._model import Network, Smoother, Structure
 from ..graph import JunctionTree
 
 _MAX_ITERATIONS = 200

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._kernels.arrays import Array
+from .._kernels import Array
 
 
 def indicators(places: Array, n_places: int) -> Any:

@@ -7,7 +7,7 @@ from math import prod
 
 import numpy as np
 
-from .._kernels.arrays import Array
+from .._kernels import Array
 from ..graph._junction_tree import Cluster
 
 MAX_CLUSTER_SIZE = 24

@@ -7,11 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from .._counting.sample import Sample
-from .._counting.workers import Workers
-from .._kernels.arrays import Array
-from .._model.mixture import Mixture, responsibilities
-from .._model.smoothing import ALPHAS
+from .._counting import Sample, Workers
+from .._kernels import Array
+from .._model import ALPHAS, Mixture, responsibilities
 from .gaps import completed, independence_model
 from .indicators import indicators
 from .tree import FittedTree, Learner

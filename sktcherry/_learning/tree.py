@@ -7,14 +7,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._counting.costs import RowCosts
-from .._counting.marginals import MarginalCosts, Marginals
-from .._counting.sample import Sample
-from .._counting.workers import Workers
-from .._kernels.arrays import Array
-from .._model.network import Network
-from .._model.smoothing import Smoother
-from .._model.structure import Structure
+from .._counting import MarginalCosts, Marginals, RowCosts, Sample, Workers
+from .._kernels import Array
+from .._model import Network, Smoother, Structure
 from .._search import Search
 from ..graph import JunctionTree
 from .gaps import completed, expectation_maximization, independence_model

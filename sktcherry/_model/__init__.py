@@ -1,1 +1,21 @@
 """A structure and its tables: smoothing, probabilities, inference. Arrays only."""
+
+from .classes import ClassModel
+from .mixture import Mixture, responsibilities
+from .network import Network
+from .query import MAX_QUERY_CELLS, QueryTooLargeError
+from .smoothing import ALPHAS, SMOOTHINGS, Smoother
+from .structure import Structure
+
+__all__ = [
+    "ALPHAS",
+    "MAX_QUERY_CELLS",
+    "SMOOTHINGS",
+    "ClassModel",
+    "Mixture",
+    "Network",
+    "QueryTooLargeError",
+    "Smoother",
+    "Structure",
+    "responsibilities",
+]

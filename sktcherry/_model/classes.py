@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._kernels.arrays import CODE, GAP, Array
+from .._kernels import CODE, GAP, Array
 from ..graph._junction_tree import Cluster
 from .network import Network
 

@@ -8,8 +8,7 @@ from functools import reduce
 
 import numpy as np
 
-from .._kernels.arrays import Array
-from .._kernels.propagate import log_sum
+from .._kernels import Array, log_sum
 from .network import Network
 
 _FINALISTS = 5

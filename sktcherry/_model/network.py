@@ -7,9 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._counting.sample import Sample
-from .._kernels import propagate, propagation
-from .._kernels.arrays import Array
+from .._counting import Sample
+from .._kernels import Array, propagation, scores_without_each
 from .query import log_joint
 from .structure import Structure
 
@@ -31,7 +30,7 @@ class Network:
 
     def log_likelihood_without_each(self, codes: Array) -> Array:
         """Return, for each cell, the log-probability of the rest of its row."""
-        return propagate.scores_without_each(self.structure.layout, self.log_tables, codes)
+        return scores_without_each(self.structure.layout, self.log_tables, codes)
 
     def posteriors(self, codes: Array) -> tuple[Array, Array]:
         """Return every variable's posterior, side by side, and the rows' log-probabilities."""

@@ -8,8 +8,7 @@ from math import prod
 
 import numpy as np
 
-from .._kernels.arrays import Array
-from .._kernels.propagate import log_sum
+from .._kernels import Array, log_sum
 from .structure import Structure
 
 MAX_QUERY_CELLS = 1 << 26

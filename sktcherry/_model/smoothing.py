@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import xlogy
 
-from .._kernels.arrays import Array
+from .._kernels import Array
 from .structure import Structure
 
 SMOOTHINGS = ("backoff", "laplace", "bdeu")

@@ -8,9 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import xlogy
 
-from .._counting.sample import Sample
-from .._kernels import propagation
-from .._kernels.arrays import Array, Layout
+from .._counting import Sample
+from .._kernels import Array, Layout, propagation
 from ..graph import JunctionTree
 from ..graph._junction_tree import families
 

@@ -19,9 +19,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._counting.costs import TOLERANCE, Costs
-from .._counting.subsets import rank, subset_costs, unrank
-from .._kernels.arrays import Array
+from .._counting import TOLERANCE, Costs, rank, subset_costs, unrank
+from .._kernels import Array
 from ..graph import JunctionTree
 from ..graph._junction_tree import Cluster
 from .prune import prune

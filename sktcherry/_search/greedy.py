@@ -7,8 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from .._counting.costs import TOLERANCE, Costs, Pairs
-from .._counting.workers import Progress, Workers, silent
+from .._counting import TOLERANCE, Costs, Pairs, Progress, Workers, silent
 from ..graph import JunctionTree
 from ..graph._junction_tree import Cluster
 from .prune import prune

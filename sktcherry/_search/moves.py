@@ -7,7 +7,7 @@ from math import comb
 
 import numpy as np
 
-from .._counting.costs import TOLERANCE, Memo, View
+from .._counting import TOLERANCE, Memo, View
 from ..graph import JunctionTree
 from ..graph._junction_tree import Cluster, holders_of, links, maximal
 from .exact import first_least, optimal_clusters

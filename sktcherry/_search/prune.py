@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from functools import cache
 from itertools import combinations
 
-from .._counting.costs import TOLERANCE, Costs
+from .._counting import TOLERANCE, Costs
 from ..graph._junction_tree import Cluster, maximal
 
 

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._counting.costs import Memo
-from .._counting.workers import Workers
+from .._counting import Memo, Workers
 from ..graph import JunctionTree, embed_in_t_cherry
 from ..graph._junction_tree import Cluster
 from .exact import first_least

@@ -12,10 +12,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._counting.costs import TOLERANCE, Costs
-from .._counting.subsets import binomials, extend_later, prefix_chunks, rank, subset_costs, unrank
-from .._counting.workers import Workers
-from .._kernels.arrays import Array
+from .._counting import (
+    TOLERANCE,
+    Costs,
+    Workers,
+    binomials,
+    extend_later,
+    prefix_chunks,
+    rank,
+    subset_costs,
+    unrank,
+)
+from .._kernels import Array
 from ..graph._junction_tree import Cluster
 
 WORK_BUDGET = 2e9

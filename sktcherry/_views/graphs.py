@@ -1,4 +1,4 @@
-"""A fitted tree for Graphviz and NetworkX."""
+"""A fitted tree for matplotlib, Graphviz and NetworkX."""
 
 from __future__ import annotations
 
@@ -9,6 +9,8 @@ from .._fitted import Fitted
 from ..graph._junction_tree import links
 from .labels import display_names, listed
 
+_LONGEST = 32  # characters of a name in a plot
+
 COLOURS = {"column": "#dce6f2", "informative": "#ffd9a0", "target": "#f08a80"}
 
 
@@ -16,6 +18,16 @@ def check_kind(kind: str) -> None:
     """Check which of the two graphs is asked for."""
     if kind not in ("tree", "network"):
         raise ValueError(f"kind must be 'tree' or 'network', got {kind!r}.")
+
+
+def plot(fitted: Fitted, kind: str, ax: Any) -> Any:
+    """Draw the junction tree or the Markov network."""
+    check_kind(kind)
+    require("matplotlib", extra="plot")
+    from .plots import draw_network, draw_tree
+
+    draw = draw_tree if kind == "tree" else draw_network
+    return draw(fitted, display_names(fitted, _LONGEST), ax)
 
 
 def to_dot(fitted: Fitted, kind: str) -> str:

@@ -18,23 +18,15 @@ from matplotlib.textpath import text_to_path
 from .._fitted import Fitted
 from ..graph import JunctionTree
 from ..graph._junction_tree import links
-from .graphs import COLOURS, check_kind
-from .labels import display_names, listed
+from .graphs import COLOURS
+from .labels import listed
 
 _FONT = 9
 _ROW = 23
 _INDENT = 14
 _PAD = 5
-_LONGEST = 32  # characters of a name
 _MOST_INCHES = 200
 _LINE = "#7a8694"
-
-
-def plot(fitted: Fitted, kind: str, ax: Any) -> Any:
-    """Draw the junction tree or the Markov network."""
-    check_kind(kind)
-    draw = _draw_tree if kind == "tree" else _draw_network
-    return draw(fitted, display_names(fitted, _LONGEST), ax)
 
 
 class _Canvas:
@@ -92,7 +84,7 @@ def _outline(tree: JunctionTree) -> list[tuple[int, int, int]]:
     return rows
 
 
-def _draw_tree(fitted: Fitted, names: list[str], ax: Any) -> Any:
+def draw_tree(fitted: Fitted, names: list[str], ax: Any) -> Any:
     """One row per cluster, under its parent, with its separator and its gain to the right."""
     tree = fitted.tree.structure.tree
     rows = _outline(tree)
@@ -121,7 +113,7 @@ def _draw_tree(fitted: Fitted, names: list[str], ax: Any) -> Any:
     return canvas.ax
 
 
-def _draw_network(fitted: Fitted, names: list[str], ax: Any) -> Any:
+def draw_network(fitted: Fitted, names: list[str], ax: Any) -> Any:
     """The variables on a circle, in the order of the tree, so that most links are short."""
     tree = fitted.tree.structure.tree
     order = list(dict.fromkeys(v for i, _, _ in _outline(tree) for v in tree.clusters[i]))

@@ -5,10 +5,9 @@ from __future__ import annotations
 from html import escape
 from typing import NamedTuple
 
-from .._encoding.cells import objects
-from .._encoding.column import Column
+from .._encoding import Column, objects
 from .._fitted import Fitted
-from .._learning.mixture import FittedMixture
+from .._learning import FittedMixture
 from .labels import display_names, listed, printable
 
 _SHOWN_LABELS = 6
