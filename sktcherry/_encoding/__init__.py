@@ -2,7 +2,7 @@
 
 from .cells import Cells, objects
 from .column import UNSEEN, Column
-from .containers import read_table
+from .containers import as_output, read_table
 from .encoder import Block, Encoder
 from .guess import MAX_LEVELS
 from .lookalikes import among_unseen
@@ -10,6 +10,7 @@ from .names import Names, brief
 from .options import ColumnOptions, encoder_for_marginals, is_collection
 from .table import Table
 from .target import read_target, target_name
+from .zones import named_zone, zone_name
 
 __all__ = [
     "MAX_LEVELS",
@@ -22,11 +23,14 @@ __all__ = [
     "Names",
     "Table",
     "among_unseen",
+    "as_output",
     "brief",
     "encoder_for_marginals",
     "is_collection",
+    "named_zone",
     "objects",
     "read_table",
     "read_target",
     "target_name",
+    "zone_name",
 ]

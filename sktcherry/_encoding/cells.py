@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+from collections.abc import Iterable
 from decimal import Decimal
 from itertools import count
 from numbers import Real
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels import Array
+from .._kernels import Array, Positions
 
 #: The kinds of dtype whose values can be binned.
 ORDERED_KINDS = "iufMm"
@@ -19,18 +20,29 @@ _INFINITY = "it holds infinity; use NaN for a missing value, or clip the column"
 
 
 class Cells(NamedTuple):
-    """Cell i holds ``values[picks[i]]``, or is a gap if ``picks[i]`` is -1."""
+    """Cell i holds ``values[picks[i]]``, or is a gap if ``picks[i]`` is -1.
+
+    Moments that came with a time zone are held in UTC, and `zone` is theirs.
+    """
 
     values: Array
-    picks: Array
+    picks: Positions
+    zone: dt.tzinfo | None = None
 
     def spread(self, per_value: Array, gap: Any) -> Array:
         """Give each cell its value's entry of `per_value`."""
         return np.append(per_value, np.array(gap, per_value.dtype))[self.picks]
 
+    def objects(self) -> Array:
+        """Return the values as Python objects, with moments in their own time zone."""
+        if self.zone is None:
+            return objects(self.values)
+        moments = self.values.astype("M8[us]").tolist()
+        return objects(m.replace(tzinfo=dt.timezone.utc).astimezone(self.zone) for m in moments)
+
     def labels(self) -> Array:
         """Return the cells as Python objects, with None for a gap."""
-        return self.spread(objects(self.values), None)
+        return self.spread(self.objects(), None)
 
 
 def objects(values: Any) -> Array:
@@ -47,6 +59,8 @@ def objects(values: Any) -> Array:
 
 def read_cells(column: Array) -> Cells:
     """Read a 1-D array. The values come out sorted, and typed where they are of one kind."""
+    if isinstance(column, np.ma.MaskedArray):
+        return _from_masked(column)
     if column.dtype.kind in "OT":
         return _from_objects(column.tolist())
     if column.dtype.kind == "c":
@@ -66,13 +80,23 @@ def read_cells(column: Array) -> Cells:
 def reindexed(values: Array, index: Array) -> Cells:
     """Read a column that is given as any values and an index into them."""
     distinct = read_cells(values)
-    return Cells(distinct.values, np.append(distinct.picks, -1)[index])
+    return Cells(distinct.values, np.append(distinct.picks, -1)[index], distinct.zone)
+
+
+def _from_masked(column: np.ma.MaskedArray[Any, Any]) -> Cells:
+    shown = ~np.ma.getmaskarray(column)
+    cells = read_cells(column.data[shown])
+    picks = np.full(len(column), -1)
+    picks[shown] = cells.picks
+    return cells._replace(picks=picks)
 
 
 def _from_objects(column: list[Any]) -> Cells:
     try:
         position = dict(zip(dict.fromkeys(column), count()))
     except TypeError as error:
+        if any(label is np.ma.masked for label in column):
+            return _from_objects([None if label is np.ma.masked else label for label in column])
         raise TypeError(
             f"each argument must be a string, a number or another hashable label ({error})"
         ) from None
@@ -82,10 +106,19 @@ def _from_objects(column: list[Any]) -> Cells:
         ranks, places = np.arange(len(values)), list(map(position.__getitem__, values))
     else:
         places = [i for label, i in position.items() if not _is_gap(label)]
-        values, ranks = _from_labels(list(map(_plain, objects(position)[places])))
+        values, ranks, _ = _from_labels(list(map(_plain, objects(position)[places])))
     recode = np.full(len(position), -1)
     recode[places] = ranks
-    return Cells(values, recode[index])
+    zone = _common_zone(position) if values.dtype.kind == "M" else None
+    return Cells(values, recode[index], zone)
+
+
+def _common_zone(moments: Iterable[Any]) -> dt.tzinfo | None:
+    """Return the time zone of some moments, or UTC if they have several."""
+    zones = [zone for m in moments if (zone := getattr(m, "tzinfo", None)) is not None]
+    if len(set(map(str, zones))) > 1:
+        return dt.timezone.utc
+    return zones[0] if zones else None
 
 
 def _from_labels(labels: list[Any]) -> Cells:
@@ -98,7 +131,7 @@ def _from_labels(labels: list[Any]) -> Cells:
 def _is_gap(value: Any) -> bool:
     if isinstance(value, str | bytes):
         return not value
-    if value is None or type(value).__name__ == "NAType":
+    if value is None or value is np.ma.masked or type(value).__name__ == "NAType":
         return True
     return bool(value != value)
 

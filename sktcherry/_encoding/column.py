@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import count, repeat
@@ -28,6 +29,7 @@ class Column:
     pooled: Array = field(default_factory=lambda: np.empty(0, object))
     shares: Array = field(default_factory=lambda: np.empty(0))  # of each label in the pool
     gap_is_level: bool = False
+    zone: dt.tzinfo | None = None  # of moments, which are held in UTC
 
     @cached_property
     def n_levels(self) -> int:
@@ -78,7 +80,7 @@ class Column:
                 if rng is None
                 else rng.choice(len(self.shares), in_pool.sum(), p=self.shares)
             )
-        return Cells(self.known, picks)
+        return Cells(self.known, picks, self.zone)
 
     def find(self, values: Array) -> Array:
         """Return the position of each value among the known labels, or -1."""

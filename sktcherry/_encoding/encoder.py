@@ -134,7 +134,7 @@ class Encoder:
         for name, label in (evidence or {}).items():
             j, given = self.names.position(name, "evidence"), read_cells(objects([label]))
             if len(given.values) and (self.columns[j].edges is not None or j in self._pools):
-                columns[j] = Cells(given.values, np.zeros(len(codes), np.intp))
+                columns[j] = given._replace(picks=np.zeros(len(codes), np.intp))
         return columns
 
     def build(self, columns: Sequence[Cells]) -> Any:

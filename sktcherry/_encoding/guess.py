@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ class Tally(NamedTuple):
     values: Array
     weights: Array  # a row per value, and a column per class if there are classes
     has_gaps: bool
+    zone: dt.tzinfo | None = None
 
 
 @dataclass(frozen=True)
@@ -45,9 +47,8 @@ class Rule:
             column = Column(medians, edges)
         else:
             column = self._labelled(tally)
-        if (self.gap_is_level and tally.has_gaps) or not len(column.known):
-            return replace(column, gap_is_level=True)
-        return column
+        gap_is_level = (self.gap_is_level and bool(tally.has_gaps)) or not len(column.known)
+        return replace(column, gap_is_level=gap_is_level, zone=tally.zone)
 
     def _wants_bins(self, values: Array) -> bool:
         if self.treatment == "labels" or not len(values) or not _can_bin(values):
@@ -84,7 +85,7 @@ class Rule:
 
 def declared_levels(levels: Array, keep_order: bool) -> Array:
     """Normalize a list of levels, leaving out any that means missing."""
-    values, picks = read_cells(levels)
+    values, picks, _ = read_cells(levels)
     return values[list(dict.fromkeys(picks[picks >= 0].tolist()))] if keep_order else values
 
 

@@ -155,6 +155,5 @@ def _tally(cells: Cells, weights: Array, classes: Array | None) -> Tally:
     n_classes = 1 if classes is None else int(classes.max()) + 1
     places = (cells.picks + 1) * n_classes + (0 if classes is None else classes)
     counts = np.bincount(places, weights, (len(cells.values) + 1) * n_classes)
-    return Tally(
-        cells.values, counts[n_classes:].reshape(-1, n_classes), bool(counts[:n_classes].any())
-    )
+    of_gaps, of_values = counts[:n_classes], counts[n_classes:].reshape(-1, n_classes)
+    return Tally(cells.values, of_values, bool(of_gaps.any()), cells.zone)

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from .._kernels import Array
+from .._kernels import Array, Positions
 from .cells import Cells, objects, read_cells, reindexed
-from .table import ALL, Fills, Schema, Table
+from .table import ALL, Fills, Schema, Table, level_order
+from .zones import named_zone
 
 
 class PandasTable(Table):
@@ -39,6 +42,8 @@ class PandasTable(Table):
         dtype = self._dtypes[column]
         if isinstance(dtype, pd.CategoricalDtype):
             return _to_numpy(dtype.categories), bool(dtype.ordered)
+        if isinstance(dtype, pd.ArrowDtype):
+            return _arrow().array_levels(self.data.iloc[:, column].array.__arrow_array__())
         return None
 
     def take_rows(self, rows: Array) -> Table:
@@ -47,13 +52,18 @@ class PandasTable(Table):
     def take_columns(self, columns: Array) -> Any:
         return self.data.iloc[:, columns]
 
-    def filled(self, blocks: Fills) -> Any:
+    def filled(self, blocks: Fills, trained: Schema) -> Any:
         result = self.data.copy()
-        for column, (values, picks) in self._joined(blocks).items():
-            new = _labels(values, self._dtypes[column])
+        for column, cells in self._joined(blocks).items():
+            old = self._dtypes[column]
+            new = _labels(cells, old)
+            if isinstance(old, pd.CategoricalDtype) and len(new.cat.categories) > len(
+                old.categories
+            ):
+                new = new.cat.reorder_categories(level_order(trained, column, new.cat.categories))
             series = result.iloc[:, column].astype(new.dtype)
-            spread = pd.Series(new.array.take(np.maximum(picks, 0)), series.index, new.dtype)
-            result.isetitem(column, _merged(series, spread, picks >= 0))
+            spread = pd.Series(new.array.take(np.maximum(cells.picks, 0)), series.index, new.dtype)
+            result.isetitem(column, _merged(series, spread, cells.picks >= 0))
         return result
 
     def schema(self) -> Schema:
@@ -62,22 +72,64 @@ class PandasTable(Table):
     @classmethod
     def build(cls, schema: Schema, names: Sequence[Any], columns: Sequence[Cells]) -> Any:
         series = []
-        for description, (values, picks) in zip(schema["dtypes"], columns):
-            labels = _labels(values, _dtype(description))
-            taken = labels.array.take(picks, allow_fill=True)
+        for description, cells in zip(schema["dtypes"], columns):
+            labels = _labels(cells, _dtype(description))
+            taken = labels.array.take(cells.picks, allow_fill=True)
             series.append(pd.Series(taken, dtype=object if labels.dtype == object else None))
         return pd.DataFrame(dict(enumerate(series))).set_axis(list(names), axis=1)
+
+
+class PandasLikeTable(PandasTable):
+    """A frame of a library that mirrors pandas, such as Modin, read through a pandas copy."""
+
+    def __init__(self, data: Any) -> None:
+        frame = nw.from_native(data, eager_only=True)
+        super().__init__(frame.to_pandas())
+        self.library, self.kind = str(frame.implementation), type(data)
+
+    def take_rows(self, rows: Positions) -> Table:
+        return PandasLikeTable(self.kind(self.data.iloc[rows]))
+
+    def take_columns(self, columns: Positions) -> Any:
+        return self.kind(super().take_columns(columns))
+
+    def filled(self, blocks: Fills, trained: Schema) -> Any:
+        return self.kind(super().filled(blocks, trained))
+
+    def schema(self) -> Schema:
+        return {**super().schema(), "container": self.library}
+
+    @classmethod
+    def build(cls, schema: Schema, names: Sequence[Any], columns: Sequence[Cells]) -> Any:
+        namespace = nw.Implementation.from_string(schema["container"]).to_native_namespace()
+        return namespace.DataFrame(super().build(schema, names, columns))
 
 
 def series_cells(series: Any) -> Cells:
     """Read a pandas Series."""
     if series.dtype == object:
         return read_cells(series.to_numpy())
+    if isinstance(series.dtype, pd.ArrowDtype) and "dictionary" in str(series.dtype):
+        return _arrow().array_cells(series.array.__arrow_array__())
     try:
         picks, values = series.factorize()
     except NotImplementedError:  # Arrow's nested types, which are refused further on
         return read_cells(objects(series))
-    return reindexed(_to_numpy(values), picks)
+    cells = reindexed(_to_numpy(values), picks)
+    return cells._replace(zone=cells.zone or _zone(series.dtype))
+
+
+def _zone(dtype: Any) -> dt.tzinfo | None:
+    if isinstance(dtype, pd.CategoricalDtype):
+        return _zone(dtype.categories.dtype)
+    zone = getattr(getattr(dtype, "pyarrow_dtype", dtype), "tz", None)
+    return named_zone(zone) if isinstance(zone, str) else zone
+
+
+def _arrow() -> Any:
+    from . import arrow_table
+
+    return arrow_table
 
 
 def _merged(old: Any, new: Any, where: Array) -> Any:
@@ -95,25 +147,29 @@ def _to_numpy(index: Any) -> Array:
     return index.to_numpy()
 
 
-def _labels(values: Array, dtype: Any) -> Any:
+def _labels(cells: Cells, dtype: Any) -> Any:
     """Return labels as a Series of `dtype`, or of a wider one if that would change them."""
+    values = cells.values
+    if isinstance(dtype, pd.ArrowDtype) and "dictionary" in str(dtype):
+        return pd.Series(pd.arrays.ArrowExtensionArray(_arrow().labels(cells, dtype.pyarrow_dtype)))
     if isinstance(dtype, pd.CategoricalDtype):
-        labels = _labels(values, dtype.categories.dtype)
+        labels = _labels(cells, dtype.categories.dtype)
         new = [label for label in labels.unique() if label not in dtype.categories]
         categories = dtype.categories.append(pd.Index(new)) if new else dtype.categories
         return labels.astype(pd.CategoricalDtype(categories, dtype.ordered))
-    as_objects = pd.Series(objects(values), dtype=object)
     if dtype == np.dtype(object):
-        return as_objects
+        return pd.Series(cells.objects(), dtype=object)
     labels = pd.Series(values, dtype=object if values.dtype == object else None)
-    if values.dtype.kind == "M" and getattr(getattr(dtype, "pyarrow_dtype", dtype), "tz", None):
+    if values.dtype.kind == "M" and _zone(dtype):
         labels = labels.dt.tz_localize("UTC")
     try:
         cast = labels.astype(dtype)
     except (TypeError, ValueError, NotImplementedError):
-        return as_objects
+        return _labels(cells, np.dtype(object))
     kept = values.dtype.kind == dtype.kind in "fMm" or cast.tolist() == labels.tolist()
-    return cast if kept or (values.dtype.kind == "f" and "decimal" in str(dtype)) else as_objects
+    if kept or (values.dtype.kind == "f" and "decimal" in str(dtype)):
+        return cast
+    return _labels(cells, np.dtype(object))
 
 
 def _describe(dtype: Any) -> Any:
@@ -124,16 +180,19 @@ def _describe(dtype: Any) -> Any:
         return {"sparse": str(dtype.subtype), "fill": dtype.fill_value}
     if isinstance(dtype, pd.StringDtype) and dtype.na_value is pd.NA:
         return f"string[{dtype.storage}]"
-    if isinstance(dtype, pd.ArrowDtype) and str(dtype) == "string[pyarrow]":
-        return "utf8[pyarrow]"  # its own name would be read back as a StringDtype
+    if isinstance(dtype, pd.ArrowDtype):
+        return {"arrow": _arrow().describe(dtype.pyarrow_dtype)}
     return str(dtype)
 
 
 def _dtype(description: Any) -> Any:
     if isinstance(description, dict) and "sparse" in description:
         return pd.SparseDtype(description["sparse"], description["fill"])
+    if isinstance(description, dict) and "arrow" in description:
+        return pd.ArrowDtype(_arrow().described(description["arrow"]))
     if isinstance(description, dict):
-        categories = _labels(description["levels"], _dtype(description["of"]))
+        levels = Cells(description["levels"], np.empty(0, np.intp))
+        categories = _labels(levels, _dtype(description["of"]))
         return pd.CategoricalDtype(pd.Index(categories), description["ordered"])
     try:
         dtype = pd.api.types.pandas_dtype(description)

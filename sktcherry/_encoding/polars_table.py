@@ -10,7 +10,8 @@ import polars as pl
 
 from .._kernels import Array
 from .cells import Cells, objects, read_cells, reindexed
-from .table import ALL, Fills, Schema, Table
+from .table import ALL, Fills, Schema, Table, level_order
+from .zones import named_zone
 
 _PARAMETERS = ("time_unit", "time_zone", "precision", "scale")
 
@@ -40,15 +41,18 @@ class PolarsTable(Table):
     def take_columns(self, columns: Array) -> Any:
         return self.data[:, columns.tolist()]
 
-    def filled(self, blocks: Fills) -> Any:
+    def filled(self, blocks: Fills, trained: Schema) -> Any:
         changed = []
-        for column, (values, picks) in self._joined(blocks).items():
-            old = self.data.to_series(column)
-            labels = _labels(values, old.dtype)
+        for column, cells in self._joined(blocks).items():
+            old, picks = self.data.to_series(column), cells.picks
+            labels = _labels(cells.values, old.dtype)
             if labels.dtype == pl.Object:
-                cells = np.where(picks >= 0, objects(values)[picks], objects(old))
-                changed.append(pl.Series(old.name, cells.tolist(), pl.Object))
+                merged = np.where(picks >= 0, cells.objects()[picks], objects(old))
+                changed.append(pl.Series(old.name, merged.tolist(), pl.Object))
                 continue
+            if labels.dtype == pl.Enum and labels.dtype != old.dtype:
+                order = level_order(trained, column, labels.dtype.categories.to_list())
+                labels, old = labels.cast(pl.String).cast(pl.Enum(order)), old.cast(pl.String)
             new = labels.gather(np.maximum(picks, 0)).alias(old.name)
             changed.append(new.zip_with(pl.Series(picks >= 0), old.cast(labels.dtype)))
         return self.data.with_columns(changed)
@@ -62,7 +66,7 @@ class PolarsTable(Table):
             _labels(values, _dtype(description))
             .gather(pl.Series(picks).replace(-1, None))
             .alias(name)
-            for name, description, (values, picks) in zip(names, schema["dtypes"], columns)
+            for name, description, (values, picks, _) in zip(names, schema["dtypes"], columns)
         )
 
 
@@ -73,12 +77,13 @@ def series_cells(series: Any) -> Cells:
     if series.dtype in (pl.Categorical, pl.Enum):
         series = series.cast(pl.String)
     if series.dtype == pl.Boolean:
-        bits, picks = series_cells(series.cast(pl.UInt8))
+        bits, picks, _ = series_cells(series.cast(pl.UInt8))
         return Cells(bits.astype(bool), picks)
     values = series.drop_nulls().unique().sort()
     picks = values.search_sorted(series).to_numpy().astype(np.intp)
     picks[series.is_null().to_numpy()] = -1
-    return reindexed(objects(values) if "128" in str(series.dtype) else values.to_numpy(), picks)
+    cells = reindexed(objects(values) if "128" in str(series.dtype) else values.to_numpy(), picks)
+    return cells._replace(zone=named_zone(getattr(series.dtype, "time_zone", None)))
 
 
 def _labels(values: Array, dtype: Any) -> Any:

@@ -70,16 +70,26 @@ class Table(ABC):
         return self.data[:, columns]
 
     @abstractmethod
-    def filled(self, blocks: Fills) -> Any:
-        """Return a copy with new cells written in."""
+    def filled(self, blocks: Fills, trained: Schema) -> Any:
+        """Return a copy with new cells written in. New levels take their place in `trained`."""
 
     def _joined(self, blocks: Fills) -> dict[int, Cells]:
+        """Join the blocks' new cells, column by column."""
         fills: dict[int, Cells] = {}
         for rows, block in blocks:
-            for column, (values, picks) in block.items():
-                if column not in fills:
-                    fills[column] = Cells(values, np.full(self.n_rows, -1, np.int32))
-                fills[column].picks[rows] = picks
+            for column, cells in block.items():
+                values, picks, _ = fills.get(column) or (
+                    cells.values,
+                    np.full(self.n_rows, -1),
+                    None,
+                )
+                picks[rows] = cells.picks
+                if (
+                    values is not cells.values
+                ):  # numbers from inside bins differ from block to block
+                    picks[rows][cells.picks >= 0] += len(values)
+                    values = np.concatenate([values, cells.values])
+                fills[column] = Cells(values, picks, cells.zone)
         return fills
 
     @abstractmethod
@@ -103,7 +113,7 @@ class ArrayTable(Table):
     def cells(self, column: int, rows: slice = ALL) -> Cells:
         return read_cells(self.data[rows, column])
 
-    def filled(self, blocks: Fills) -> Any:
+    def filled(self, blocks: Fills, trained: Schema) -> Any:
         result = self.data.copy()
         for rows, fills in blocks:
             part = _written(result[rows], fills)
@@ -129,8 +139,8 @@ class ListTable(ArrayTable):
     def for_pipeline(self) -> Table:
         return ArrayTable(self.data)
 
-    def filled(self, blocks: Fills) -> Any:
-        return super().filled(blocks).tolist()
+    def filled(self, blocks: Fills, trained: Schema) -> Any:
+        return super().filled(blocks, trained).tolist()
 
     def schema(self) -> Schema:
         return {**super().schema(), "container": "list"}
@@ -138,6 +148,17 @@ class ListTable(ArrayTable):
     @classmethod
     def build(cls, schema: Schema, names: Sequence[Any], columns: Sequence[Cells]) -> Any:
         return super().build(schema, names, columns).tolist()
+
+
+class MaskedTable(ArrayTable):
+    """Masked cells are gaps. Writing to one unmasks it."""
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.data.dtype.kind == "f"
+
+    def numbers(self, rows: slice) -> Array:
+        return self.data[rows].filled(np.nan)
 
 
 class SparseTable(Table):
@@ -160,7 +181,7 @@ class SparseTable(Table):
     def cells(self, column: int, rows: slice = ALL) -> Cells:
         return read_cells(self._by_column[rows, column : column + 1].toarray().ravel())
 
-    def filled(self, blocks: Fills) -> Any:
+    def filled(self, blocks: Fills, trained: Schema) -> Any:
         fills = self._joined(blocks)
         result = self.data.tocsc().astype(_holding(self.data.dtype, fills))
         result.sum_duplicates()
@@ -183,15 +204,15 @@ class SparseTable(Table):
 
 def _written(array: Array, fills: Mapping[int, Cells]) -> Array:
     result = array.astype(_holding(array.dtype, fills))
-    for column, (values, picks) in fills.items():
-        values = objects(values) if result.dtype == object else values
-        result[picks >= 0, column] = values[picks[picks >= 0]]
+    for column, cells in fills.items():
+        values = cells.objects() if result.dtype == object else cells.values
+        result[cells.picks >= 0, column] = values[cells.picks[cells.picks >= 0]]
     return result
 
 
 def _holding(dtype: np.dtype[Any], fills: Mapping[int, Cells]) -> np.dtype[Any]:
     """Return `dtype` if it can hold the new values unchanged, and otherwise one that can."""
-    for values, _ in fills.values():
+    for values, *_ in fills.values():
         if dtype.kind in "US" and all(isinstance(v, str | bytes) for v in values):
             dtype = np.promote_types(dtype, values.astype(dtype.kind).dtype)
         elif dtype.kind == "f" and values.dtype.kind == "f":
@@ -206,3 +227,13 @@ def _survives(values: Array, dtype: np.dtype[Any]) -> bool:
         return objects(values.astype(dtype)).tolist() == objects(values).tolist()
     except (TypeError, ValueError, OverflowError):
         return False
+
+
+def level_order(trained: Schema, column: int, levels: Sequence[Any]) -> list[Any]:
+    """Sort a dtype's levels as they were in training, if they were all among those."""
+    description = trained["dtypes"][column] if "dtypes" in trained else None
+    if not isinstance(description, dict):
+        return list(levels)
+    known = description.get("levels", description.get("arguments", {}).get("categories", ()))
+    rank = {level: i for i, level in enumerate(objects(known))}
+    return sorted(levels, key=rank.__getitem__) if rank.keys() >= set(levels) else list(levels)

@@ -22,11 +22,9 @@ def read_target(y: Any, weights: Array, estimator: str) -> tuple[Array, Array]:
         raise ValueError(f"{estimator} requires y to be passed, but the target y is None.")
     if not (isinstance(y, list | tuple) or hasattr(y, "__array__")) or sparse.issparse(y):
         raise ValueError(f"y must be a 1d array, a list or a Series, got {type(y).__name__}.")
-    if not hasattr(y, "name"):  # a Series is read as it is
-        y = np.array(y, object) if isinstance(y, list | tuple) else np.asarray(y)
-        y = y if y.ndim == 1 else column_or_1d(y, warn=True)
+    y = _as_vector(y)
     with Names(["y"], 1).blame(0):
-        values, picks = read_vector(y)
+        values, picks, _ = read_vector(y)
     if len(picks) != len(weights):
         raise ValueError(
             f"X and y have inconsistent numbers of samples: {len(weights)} and {len(picks)}."
@@ -48,6 +46,16 @@ def read_target(y: Any, weights: Array, estimator: str) -> tuple[Array, Array]:
     own = getattr(y, "dtype", None)
     keep = isinstance(own, np.dtype) and own.kind != "O"
     return classes.astype(own) if keep else classes, codes.astype(CODE)
+
+
+def _as_vector(y: Any) -> Any:
+    """Return a Series as it is, and anything else as a 1-D array that keeps its mask."""
+    if len(getattr(y, "shape", ())) == 1 and hasattr(y, "name"):
+        return y
+    if isinstance(y, np.ma.MaskedArray):
+        return y.ravel() if y.ndim == 1 else np.ma.array(_as_vector(y.data), mask=y.mask)
+    y = np.array(y, object) if isinstance(y, list | tuple) else np.asarray(y)
+    return y if y.ndim == 1 else column_or_1d(y, warn=True)
 
 
 def target_name(y: Any, names: Names) -> str:

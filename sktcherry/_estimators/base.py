@@ -12,7 +12,7 @@ from sklearn.utils import Tags, estimator_html_repr
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._counting import Progress, Sample, Workers
-from .._encoding import ColumnOptions, Encoder, Table, read_table
+from .._encoding import ColumnOptions, Encoder, Table, as_output, read_table
 from .._fitted import Fitted
 from .._io import FORMAT_VERSION, PathLike, State, from_state, migrated, to_state, write_archive
 from .._kernels import Array
@@ -22,7 +22,7 @@ from .._views import summary_html, summary_text
 from ..graph import JunctionTree
 from .parameters import check_parameters, check_weights, generator, warn_if_normalized
 from .progress import CallbackSupportMixin, reporting, with_callbacks
-from .settings import read_settings
+from .settings import output_setting, read_settings
 
 
 class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
@@ -115,9 +115,10 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
 
     def _as_output(self, transformed: Any) -> Any:
         """Name a frame's columns as `get_feature_names_out` does, if training had no names."""
-        if self._fitted.encoder.names.given is None and hasattr(transformed, "columns"):
-            transformed.columns = self.get_feature_names_out().tolist()
-        return transformed
+        unnamed = self._fitted.encoder.names.given is None
+        names = self.get_feature_names_out().tolist() if unnamed else None
+        library = output_setting(self) or get_config()["transform_output"]
+        return as_output(transformed, library, names)
 
     def summary(self, max_rows: int | None = 30) -> str:
         """Describe the fitted model, and how each column was read.

@@ -41,7 +41,7 @@ def imputed(fitted: Fitted, table: Table, rng: np.random.Generator | None) -> An
                 },
             )
 
-    return table.filled(fills())
+    return table.filled(fills(), encoder.schema)
 
 
 def _refuse_impossible_rows(scores: Array, positions: Array) -> None:

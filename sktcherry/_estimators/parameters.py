@@ -102,7 +102,7 @@ def check_weights(sample_weight: Any, n_rows: int) -> Array:
     if sample_weight is None:
         return np.ones(n_rows)
     try:
-        weights = np.array(np.asarray(sample_weight), float)
+        weights = np.ma.filled(np.array(np.asanyarray(sample_weight), float, subok=True), np.nan)
     except (TypeError, ValueError) as error:
         raise ValueError(f"sample_weight must be numbers: {error}.") from error
     if weights.ndim == 0:

@@ -17,14 +17,19 @@ def read_settings(estimator: Any) -> dict[str, Any]:
         routing = dict(routing)["$self_request"].router
     requests = {method: getattr(routing, method).requests for method in _ROUTED}
     return {
-        # scikit-learn documents this attribute for developers, and has no getter for it.
-        "output": getattr(estimator, "_sklearn_output_config", {}).get("transform"),
+        "output": output_setting(estimator),
         "requests": {
             method: chosen
             for method, given in requests.items()
             if (chosen := {name: alias for name, alias in given.items() if alias is not None})
         },
     }
+
+
+def output_setting(estimator: Any) -> str | None:
+    """Return what `set_output` has set, if anything."""
+    # scikit-learn documents this attribute for developers, and has no getter for it.
+    return getattr(estimator, "_sklearn_output_config", {}).get("transform")
 
 
 def apply_settings(estimator: Any, settings: dict[str, Any]) -> None:

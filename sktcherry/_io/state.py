@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._classification import Relevance
-from .._encoding import Column, Encoder, Names
+from .._encoding import Column, Encoder, Names, named_zone, zone_name
 from .._fitted import Fitted, Target
 from .._kernels import Array
 from .._learning import FittedMixture, FittedTree, check_clusters
@@ -94,6 +94,7 @@ def _column_state(column: Column) -> State:
         "edges": column.edges,
         "pool": {"labels": column.pooled, "shares": column.shares} if len(column.pooled) else None,
         "gap_is_level": column.gap_is_level,
+        "zone": zone_name(column.zone),
     }
 
 
@@ -101,7 +102,9 @@ def _column(state: State) -> Column:
     labels, edges, pool = state["labels"], state["edges"], state["pool"]
     _require(edges is None or len(edges) == len(labels) + 1, "bin edges")
     if pool is None:
-        return Column(labels, edges, gap_is_level=state["gap_is_level"])
+        return Column(
+            labels, edges, gap_is_level=state["gap_is_level"], zone=named_zone(state.get("zone"))
+        )
     _require(len(pool["labels"]) == len(pool["shares"]), "pooled labels")
     return Column(labels, edges, pool["labels"], pool["shares"], state["gap_is_level"])
 

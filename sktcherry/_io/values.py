@@ -55,6 +55,8 @@ def _tagged(value: Any) -> tuple[str, Any]:
     is_pandas = type(value).__module__.startswith("pandas")
     if isinstance(value, np.ndarray):
         flat = value.ravel().view(np.int64) if value.dtype.kind in "Mm" else value.ravel()
+        if value.dtype == np.longdouble:  # Python has no such number
+            flat = flat.astype(str)
         dtype = "O" if value.dtype.kind == "T" else value.dtype.str
         return "array", [dtype, list(value.shape), flat.tolist()]
     if isinstance(value, np.generic):

@@ -1,6 +1,17 @@
 """The hot loops: compiled where they were built, otherwise their NumPy twins."""
 
-from .arrays import CODE, GAP, Array, BitStore, DenseStore, Layout, Levels, SparseStore, Store
+from .arrays import (
+    CODE,
+    GAP,
+    Array,
+    BitStore,
+    DenseStore,
+    Layout,
+    Levels,
+    Positions,
+    SparseStore,
+    Store,
+)
 from .loader import active_kernel, propagation, scanning
 from .propagate import log_sum, scores_without_each
 
@@ -12,6 +23,7 @@ __all__ = [
     "DenseStore",
     "Layout",
     "Levels",
+    "Positions",
     "SparseStore",
     "Store",
     "active_kernel",

@@ -9,6 +9,14 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+# What an array holds. Docstrings give the shapes, with n rows and d variables.
+Codes = NDArray[Any]  # levels of variables, as CODE
+Weights = NDArray[Any]  # a frequency for each row or value
+Counts = NDArray[Any]  # the weight of the rows in each cell of one table or of many
+Logs = NDArray[Any]  # natural logarithms of probabilities or of potentials
+Positions = NDArray[Any]  # indices into something else
+Mask = NDArray[np.bool_]
+
 #: The type of a code: a level of a variable, or any negative number for a gap.
 CODE = np.int16
 GAP = -1

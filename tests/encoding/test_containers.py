@@ -2,6 +2,7 @@
 
 import datetime as dt
 from decimal import Decimal
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -47,6 +48,8 @@ PANDAS = [
     ([pd.Interval(0, 1), pd.Interval(1, 2)], "category"),
     ([pd.Period("2020-01"), pd.Period("2020-02")], "period[M]"),
     ([(1, "a"), (2, "b")], object),
+    ([day.replace(tzinfo=ZoneInfo("Asia/Tokyo")) for day in DAYS], object),
+    (DAYS, pd.ArrowDtype(pa.timestamp("us", "Europe/Budapest"))),
 ]
 POLARS = [
     (["a", "b"], pl.String),
@@ -61,6 +64,21 @@ POLARS = [
     ([day.date() for day in DAYS], pl.Date),
     ([dt.timedelta(1), dt.timedelta(2)], pl.Duration("us")),
     ([dt.time(1), dt.time(2)], pl.Time),
+]
+
+
+ARROW = [
+    (["a", "b"], pa.string()),
+    (["a", "b"], pa.large_string()),
+    ([False, True], pa.bool_()),
+    ([2**62, 2**62 + 1], pa.int64()),
+    ([0.1, 0.7], pa.float32()),
+    ([Decimal("0.5"), Decimal("1.5")], pa.decimal128(5, 2)),
+    (DAYS, pa.timestamp("ms", "Europe/Budapest")),
+    ([day.date() for day in DAYS], pa.date32()),
+    ([dt.timedelta(1), dt.timedelta(2)], pa.duration("us")),
+    ([dt.time(1), dt.time(2)], pa.time64("us")),
+    (["a", "b"], pa.dictionary(pa.int8(), pa.string())),
 ]
 
 
@@ -89,6 +107,11 @@ def as_polars(codes):
     )
 
 
+def as_arrow(codes):
+    columns = enumerate(zip(codes.T, ARROW))
+    return pa.table({f"c{j}": pa.array(cells(own, labels), t) for j, (own, (labels, t)) in columns})
+
+
 def as_list(codes):
     labels = [["a", "b"], [False, True], [2**62, 2**62 + 1], [0.5, 1.5], DAYS]
     return [list(row) for row in zip(*map(cells, codes.T, labels))]
@@ -97,6 +120,7 @@ def as_list(codes):
 CONTAINERS = {
     "pandas": (as_pandas, len(PANDAS)),
     "polars": (as_polars, len(POLARS)),
+    "pyarrow": (as_arrow, len(ARROW)),
     "list": (as_list, 5),
     "objects": (lambda codes: np.array(as_list(codes), object), 5),
     "text": (lambda codes: np.array(["no", "yes", ""])[np.nan_to_num(codes, nan=2).astype(int)], 5),
@@ -116,6 +140,8 @@ def assert_same(a, b):
         )
     elif isinstance(a, pl.DataFrame):
         assert (a.schema, a.rows()) == (b.schema, b.rows())
+    elif isinstance(a, pa.Table):
+        assert (a.schema, a.to_pylist()) == (b.schema, b.to_pylist())
     elif isinstance(a, list):
         assert repr(a) == repr(b)
     else:
@@ -199,3 +225,103 @@ def test_variable_width_text():
 def test_masked_cells_are_gaps():
     X = np.ma.masked_equal([[1, 2], [1, 9], [3, 4]], 9)
     assert TCherryJunctionTree().fit(X).categories_[1].tolist() == [2, 4]
+
+
+@pytest.mark.parametrize("dtype", ["M8[ns]", "float32", "int64", "U3", "longdouble"])
+def test_a_masked_array_is_its_data_with_gaps(dtype, tmp_path):
+    data = np.array([[1], [1], [2], [3]]).astype(dtype)
+    masked = np.ma.array(data, mask=[[0], [0], [0], [1]])
+    TCherryJunctionTree(alpha=0).fit(masked).save(tmp_path / "model")
+    model = sktcherry.load(tmp_path / "model")
+    np.testing.assert_allclose(model.predict_proba(data[:3]), [2 / 3, 2 / 3, 1 / 3])
+    filled = model.impute(masked)
+    assert (filled.dtype, filled.tolist()) == (data.dtype, data[[0, 1, 2, 0]].tolist())
+
+
+@pytest.mark.filterwarnings("ignore:A column-vector")
+def test_masks_are_gaps_in_rows_classes_and_weights():
+    masked = np.ma.masked_equal([[1], [9]], 9)
+    for rows in (list(masked), [[1], [np.ma.masked]]):
+        assert TCherryJunctionTree().fit(rows).categories_[0].tolist() == [1]
+    for y in (masked, masked[:, 0]):
+        with pytest.raises(ValueError, match="missing value, first in row 1"):
+            TCherryClassifier().fit([[0], [1]], y)
+    with pytest.raises(ValueError, match="sample_weight"):
+        TCherryJunctionTree().fit([[0], [1]], sample_weight=masked[:, 0])
+
+
+class UnknownFrame:
+    def __init__(self, frame):
+        self.columns, self.values = list(frame), frame.to_numpy()
+
+    def __array__(self, dtype=None, copy=None):
+        return self.values
+
+
+@pytest.mark.parametrize("library", ["pyarrow", "modin", "unknown"])
+def test_any_frame_has_its_names_checked(library, monkeypatch):
+    monkeypatch.setenv("MODIN_ENGINE", "python")
+    frame = pd.DataFrame({"a": [0.0, 1, 1, np.nan], "b": [1.0, 0, 0, 0]})
+    if library == "modin":
+        convert = pytest.importorskip("modin.pandas").DataFrame
+    else:
+        convert = {"pyarrow": pa.table, "unknown": UnknownFrame}[library]
+    model = TCherryJunctionTree().fit(convert(frame))
+    assert model.feature_names_in_.tolist() == ["a", "b"]
+    assert np.asarray(model.impute(convert(frame)))[3].tolist() == [1, 0]
+    if library != "unknown":
+        assert type(model.sample(2)) is type(model.impute(convert(frame))) is type(convert(frame))
+    with pytest.raises(ValueError, match="same order"):
+        model.score(convert(frame[["b", "a"]]))
+
+
+def test_filled_levels_take_their_trained_place():
+    levels, ordered = ["lo", "mid", "hi"], pa.dictionary(pa.int8(), pa.string(), ordered=True)
+    for column, read in [
+        (
+            lambda c, own: pd.DataFrame({"s": pd.Categorical(c, own, True)}),
+            lambda f: f.s.cat.categories,
+        ),
+        (
+            lambda c, own: pl.DataFrame({"s": pl.Series(c, dtype=pl.Enum(own))}),
+            lambda f: f["s"].dtype.categories,
+        ),
+        (
+            lambda c, _: pa.table({"s": pa.array(c, ordered)}),
+            lambda f: f["s"].chunk(0).dictionary.to_pylist(),
+        ),
+    ]:
+        imputer = TCherryImputer().fit(column([*levels, "mid"], levels))
+        assert list(read(imputer.transform(column(["lo", None, "hi"], ["lo", "hi"])))) == levels
+
+
+def test_an_arrow_dictionary_in_pandas_survives():
+    column = pd.arrays.ArrowExtensionArray(pa.array(["a", "a", "b", None]).dictionary_encode())
+    frame = pd.DataFrame({"c": column})
+    model = TCherryJunctionTree().fit(frame)
+    assert model.sample(2).c.dtype == model.impute(frame).c.dtype == frame.c.dtype
+    assert model.impute(frame).c.tolist() == list("aaba")
+
+
+@pytest.mark.parametrize("zone", [dt.timezone(dt.timedelta(hours=-3.5)), ZoneInfo("Asia/Tokyo")])
+def test_moments_come_back_in_their_time_zone(zone, tmp_path):
+    noon = dt.datetime(2024, 1, 1, 12, tzinfo=zone)
+    for X in ([[noon]], pd.DataFrame([[noon]])):
+        TCherryJunctionTree().fit(X).save(tmp_path / "model")
+        model = sktcherry.load(tmp_path / "model")
+        for moment in (model.most_probable()[0], model.impute([[None]])[0][0]):
+            assert moment.isoformat() == noon.isoformat()
+
+
+@pytest.mark.parametrize("make", [pl.DataFrame, pa.table, lambda c: list(zip(*c.values()))])
+def test_numbers_stay_numbers_under_pandas_output(make):
+    X = make({"a": ["x", None] * 5, "b": [1.5, 2.5] * 5})
+    assert (
+        TCherryImputer().set_output(transform="pandas").fit_transform(X).dtypes.iloc[1] == "float64"
+    )
+
+
+@pytest.mark.filterwarnings("ignore:A column-vector")
+def test_y_may_be_a_frame_with_any_column_name():
+    model = TCherryClassifier().fit([[0], [1]] * 9, pd.DataFrame({"name": ["a", "b"] * 9}))
+    assert model.predict([[1]]).tolist() == ["b"]

@@ -1,0 +1,146 @@
+"""Arrow tables and types. This module is imported only when one is met."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import compute, types
+
+from .._kernels import Array, Positions
+from .cells import Cells, objects, read_cells, reindexed
+from .table import ALL, Fills, Schema, Table, level_order
+from .zones import named_zone
+
+
+class ArrowTable(Table):
+    @property
+    def names(self) -> list[Any]:
+        return self.data.column_names
+
+    @property
+    def is_numeric(self) -> bool:
+        first, *others = set(self.data.schema.types)
+        # With a null, integers would be converted to floats and lose digits.
+        whole = types.is_integer(first) and not any(c.null_count for c in self.data.columns)
+        return not others and (whole or types.is_floating(first))
+
+    def numbers(self, rows: slice) -> Array:
+        return np.column_stack([column.to_numpy() for column in self.data[rows].columns])
+
+    def cells(self, column: int, rows: slice = ALL) -> Cells:
+        return array_cells(self.data.column(column)[rows])
+
+    def levels(self, column: int) -> tuple[Array, bool] | None:
+        return array_levels(self.data.column(column))
+
+    def take_rows(self, rows: Positions) -> Table:
+        return ArrowTable(self.data.take(rows))
+
+    def take_columns(self, columns: Positions) -> Any:
+        return self.data.select(columns.tolist())
+
+    def filled(self, blocks: Fills, trained: Schema) -> Any:
+        result = self.data
+        for column, cells in self._joined(blocks).items():
+            old = result.column(column).combine_chunks()
+            new = labels(cells, old.type)
+            if not types.is_dictionary(old.type):
+                old = (
+                    old.cast(new.type)
+                    if old.null_count < len(old)
+                    else pa.nulls(len(old), new.type)
+                )
+            # The new labels stand after the old cells, and each row takes one or the other.
+            places = np.where(cells.picks >= 0, len(old) + cells.picks, np.arange(len(old)))
+            merged = pa.concat_arrays([old, new]).take(places)
+            if types.is_dictionary(merged.type):
+                merged = _with_levels(
+                    merged, level_order(trained, column, merged.dictionary.to_pylist())
+                )
+            result = result.set_column(column, result.field(column).with_type(merged.type), merged)
+        return result
+
+    def schema(self) -> Schema:
+        dtypes = [{"arrow": describe(kind)} for kind in self.data.schema.types]
+        for column, description in enumerate(dtypes):
+            if levels := self.levels(column):
+                description["levels"] = levels[0]
+        return {"container": "pyarrow", "dtypes": dtypes}
+
+    @classmethod
+    def build(cls, schema: Schema, names: Sequence[Any], columns: Sequence[Cells]) -> Any:
+        arrays = [
+            labels(cells, described(description["arrow"])).take(
+                pa.array(cells.picks, mask=cells.picks < 0)
+            )
+            for description, cells in zip(schema["dtypes"], columns)
+        ]
+        return pa.table(arrays, names=list(names))
+
+
+def array_cells(array: Any) -> Cells:
+    """Read a chunked array."""
+    if types.is_dictionary(array.type):
+        array = array.cast(array.type.value_type)
+    if types.is_null(array.type) or types.is_nested(array.type) or types.is_float16(array.type):
+        return read_cells(objects(array.to_pylist()))
+    encoded = array.combine_chunks().dictionary_encode()
+    values = encoded.dictionary.to_numpy(zero_copy_only=False)
+    cells = reindexed(values, encoded.indices.fill_null(-1).to_numpy())
+    return cells._replace(zone=named_zone(getattr(array.type, "tz", None)))
+
+
+def array_levels(array: Any) -> tuple[Array, bool] | None:
+    """Return the levels of a chunked array that has a dictionary, and whether they are ordered."""
+    if not types.is_dictionary(array.type):
+        return None
+    return array.combine_chunks().dictionary.to_numpy(zero_copy_only=False), array.type.ordered
+
+
+def labels(cells: Cells, kind: Any) -> Any:
+    """Return a column's values as an array of type `kind`, or else of the type that fits them."""
+    if types.is_dictionary(kind):
+        values = labels(cells, kind.value_type)
+        indices = pa.array(np.arange(len(values)), kind.index_type)
+        return pa.DictionaryArray.from_arrays(indices, values, ordered=kind.ordered)
+    own = pa.array(cells.values.tolist() if cells.values.dtype == object else cells.values)
+    if types.is_string(own.type) and (types.is_integer(kind) or types.is_floating(kind)):
+        return own  # Arrow would read the text as numbers
+    try:
+        return own.cast(kind)
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return own
+
+
+def _with_levels(array: Any, levels: list[Any]) -> Any:
+    """Give a dictionary array the same levels in another order."""
+    dictionary = pa.array(levels, array.type.value_type)
+    indices = compute.index_in(array.dictionary_decode(), dictionary).cast(array.type.index_type)
+    return pa.DictionaryArray.from_arrays(indices, dictionary, ordered=array.type.ordered)
+
+
+def describe(kind: Any) -> list[Any]:
+    """Describe a type by its name and any arguments."""
+    if types.is_dictionary(kind):
+        return ["dictionary", describe(kind.index_type), describe(kind.value_type), kind.ordered]
+    if types.is_timestamp(kind):
+        return ["timestamp", kind.unit, kind.tz]
+    if types.is_decimal(kind):
+        return [f"decimal{kind.bit_width}", kind.precision, kind.scale]
+    return [str(kind)]
+
+
+def described(description: list[Any]) -> Any:
+    """Undo `describe`. A type that cannot be named is null, so that labels keep their own."""
+    name, *arguments = description
+    if name == "dictionary":
+        return pa.dictionary(described(arguments[0]), described(arguments[1]), arguments[2])
+    if name in ("timestamp", "decimal32", "decimal64", "decimal128", "decimal256"):
+        return getattr(pa, name)(*arguments)
+    try:
+        return pa.type_for_alias(name)
+    except ValueError:
+        return pa.null()
