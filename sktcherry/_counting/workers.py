@@ -42,7 +42,7 @@ class Workers:
         results: list[Result] = []
         for attempt in range(1, _ATTEMPTS + 1):
             try:
-                for result in self._run(function, _Parcel(shared), tasks[len(results) :]):
+                for result in self._run(function, _Shared(shared), tasks[len(results) :]):
                     results.append(result)
                     self.progress(stage, len(results), len(tasks))
                 break
@@ -52,15 +52,18 @@ class Workers:
         return results
 
     def _run(
-        self, function: Callable[..., Result], parcel: _Parcel, tasks: Sequence[Any]
+        self, function: Callable[..., Result], shared: _Shared, tasks: Sequence[Any]
     ) -> Iterator[Result]:
         if len(tasks) == 1 or self.n_jobs == 1 or effective_n_jobs(self.n_jobs) == 1:
-            return (function(parcel.content, task) for task in tasks)
-        parallel = Parallel(self.n_jobs, prefer="threads", return_as="generator", batch_size=1)
-        return parallel(delayed(_open)(function, parcel, task) for task in tasks)
+            return (function(shared.content, task) for task in tasks)
+        try:
+            parallel = Parallel(self.n_jobs, prefer="threads", return_as="generator", batch_size=1)
+        except ValueError:  # a backend, such as "multiprocessing", that returns only lists
+            parallel = Parallel(self.n_jobs, prefer="threads", batch_size=1)
+        return parallel(delayed(_call)(function, shared, task) for task in tasks)
 
 
-class _Parcel:
+class _Shared:
     """Tells its true size, which makes joblib's Dask backend scatter it once."""
 
     def __init__(self, content: Any) -> None:
@@ -76,5 +79,5 @@ class _Parcel:
         return self._size
 
 
-def _open(function: Callable[..., Result], parcel: _Parcel, task: Any) -> Result:
-    return function(parcel.content, task)
+def _call(function: Callable[..., Result], shared: _Shared, task: Any) -> Result:
+    return function(shared.content, task)

@@ -29,7 +29,7 @@ def client():
         yield client
 
 
-@pytest.mark.parametrize("backend", ["threading", "loky"])
+@pytest.mark.parametrize("backend", ["threading", "loky", "multiprocessing", "sequential"])
 def test_results_do_not_depend_on_the_workers(backend):
     with joblib.parallel_config(backend=backend):
         tree = TCherryJunctionTree(**SEARCH, n_jobs=2).fit(X)
@@ -68,7 +68,7 @@ def test_dask_search_survives_a_worker_that_is_killed_part_way(client, monkeypat
 
     def kill_a_holder(stage, done, total):
         if stage == "subsets of 4" and not killed:
-            holders = next(at for key, at in client.who_has().items() if "Parcel" in key)
+            holders = next(at for key, at in client.who_has().items() if "Shared" in key)
             killed.append(done < total)
             os.kill(pids[holders[0]], signal.SIGTERM)
 
