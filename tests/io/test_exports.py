@@ -114,3 +114,10 @@ def test_a_classifier_is_exported_with_its_target(rng, tmp_path):
 def test_an_unknown_extension_is_refused(model, tmp_path):
     with pytest.raises(ValueError, match=r"model\.net.*\.bif"):
         model.export(tmp_path / "model.net")
+
+
+def test_xmlbif_is_valid_by_its_own_doctype(model, tmp_path):
+    etree = pytest.importorskip("lxml.etree")
+    model.export(tmp_path / "model.xmlbif")
+    document = etree.parse(tmp_path / "model.xmlbif", etree.XMLParser(dtd_validation=True))
+    assert document.docinfo.doctype == "<!DOCTYPE BIF>"
