@@ -7,6 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from sklearn import get_config
+from sklearn.utils.metadata_routing import MetadataRouter
+
 try:
     from sklearn.callback import CallbackSupportMixin, with_callbacks
 except ImportError:  # before scikit-learn 1.9
@@ -65,14 +68,31 @@ class _Reporter:
 
 
 @contextmanager
-def reporting(estimator: Any, X: Any = None, y: Any = None) -> Iterator[_Reporter]:
+def reporting(
+    estimator: Any, X: Any = None, y: Any = None, sample_weight: Any = None
+) -> Iterator[_Reporter]:
     """Yield the progress function of one fit. The caller is wrapped in `with_callbacks`."""
-    root = None
-    if hasattr(estimator, "set_callbacks"):
-        root = estimator._init_callback_context(max_subtasks=None)
-        root.call_on_fit_task_begin(estimator=estimator, X=X, y=y)
+    if not hasattr(estimator, "set_callbacks"):
+        yield _Reporter(estimator, None)
+        return
+    root = estimator._init_callback_context(max_subtasks=None)
+    data = {"estimator": estimator, "X": X, "y": y}
+    metadata = _metadata(estimator, "on_fit_task_begin", sample_weight)
+    root.call_on_fit_task_begin(**data, metadata=metadata)
     reporter = _Reporter(estimator, root)
     yield reporter
     reporter.close()
-    if root is not None:
-        root.call_on_fit_task_end(estimator=estimator, X=X, y=y, reconstruction_attributes={})
+    metadata = _metadata(estimator, "on_fit_task_end", sample_weight)
+    root.call_on_fit_task_end(**data, metadata=metadata, reconstruction_attributes={})
+
+
+def _metadata(estimator: Any, hook: str, sample_weight: Any) -> dict[str, Any] | None:
+    """Pass the weights on, unless routing is enabled and no callback has requested them."""
+    if sample_weight is None:
+        return None
+    routing = estimator.get_metadata_routing()
+    if get_config()["enable_metadata_routing"] and isinstance(routing, MetadataRouter):
+        callbacks = dict(routing)["callback"].router
+        if not callbacks.consumes(hook, ["sample_weight"]):
+            return None
+    return {"sample_weight": sample_weight}
