@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
@@ -68,6 +69,15 @@ class Table(ABC):
     def take_columns(self, columns: Array) -> Any:
         """Return the columns at some positions, in the user's container."""
         return self.data[:, columns]
+
+    def digest(self) -> int:
+        """Return a checksum of the cells."""
+        checksum = 0
+        for column in range(self.n_columns):
+            values, picks, _ = self.cells(column)
+            checksum = zlib.crc32(picks.astype(np.int64).tobytes(), checksum)
+            checksum = zlib.crc32(ascii(objects(values).tolist()).encode(), checksum)
+        return checksum
 
     @abstractmethod
     def filled(self, blocks: Fills, trained: Schema) -> Any:

@@ -15,7 +15,7 @@ from .._counting import Progress, Sample, Workers
 from .._encoding import ColumnOptions, Encoder, Table, as_output, read_table
 from .._fitted import Fitted
 from .._io import FORMAT_VERSION, PathLike, State, from_state, migrated, to_state, write_archive
-from .._kernels import Array
+from .._kernels import Array, Weights
 from .._learning import Learner
 from .._search import Search
 from .._views import summary_html, summary_text
@@ -55,7 +55,7 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
         weights = check_weights(sample_weight, table.n_rows)
         if sample_weight is not None and self._needs_sample_size() and (weights % 1).any():
             warn_if_normalized(weights.sum(), "Multiply them by the sample size.")
-        with reporting(self, X, y) as progress:
+        with reporting(self, X, y, sample_weight) as progress:
             self._publish(self._learn(table, y, weights, progress))
         return self
 
@@ -112,6 +112,11 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
         validate_data(self, table.data, reset=False, skip_check_array=True)
         names.check(table.names)
         return table
+
+    def _read_weighted(self, X: Any, sample_weight: Any) -> tuple[Table, Weights]:
+        """As `_read`, with the weights, and without the rows that have none."""
+        table = self._read(X)
+        return table.without_weightless(check_weights(sample_weight, table.n_rows))
 
     def _as_output(self, transformed: Any) -> Any:
         """Name a frame's columns as `get_feature_names_out` does, if training had no names."""

@@ -12,9 +12,9 @@ from scipy.special import log_softmax
 from sklearn.base import ClassifierMixin
 
 from .._classification import ClassLearner, with_class_weights
-from .._encoding import Column, among_unseen, objects, read_target
+from .._encoding import Column, Table, among_unseen, objects, read_target
 from .._fitted import Fitted
-from .._kernels import Array
+from .._kernels import Array, Logs
 from .._model import ClassModel
 from .parameters import check_weights
 from .results import Explanation
@@ -173,7 +173,10 @@ class TCherryClassifier(ClassifierMixin, Supervised):
         ndarray of shape (n_samples, n_classes)
             In the order of `classes_`.
         """
-        table, model = self._read(X), ClassModel(self._fitted.tree.network)
+        return self._log_probabilities(self._read(X))
+
+    def _log_probabilities(self, table: Table) -> Logs:
+        model = ClassModel(self._fitted.tree.network)
         scores = np.concatenate([model.scores(b.codes) for b in self._fitted.encoder.blocks(table)])
         scores[_impossible(scores)] = model.log_prior
         return log_softmax(scores, axis=1)
@@ -195,15 +198,15 @@ class TCherryClassifier(ClassifierMixin, Supervised):
         float
             The weighted share of rows that are predicted correctly.
         """
-        predicted = self.predict_log_proba(X).argmax(axis=1)
-        weights = check_weights(sample_weight, len(predicted))
+        table = self._read(X)
+        weights = check_weights(sample_weight, table.n_rows)
         labels, codes = read_target(y, weights, type(self).__name__)
+        table, weights = table.without_weightless(weights)
+        predicted = self._log_probabilities(table).argmax(axis=1)
         places = Column(self.classes_).find(labels)
         if (places < 0).all() and (note := among_unseen(Column(self.classes_), labels)):
             raise ValueError(f"y does not match classes_: {note}.")
-        return float(
-            np.average(places[codes] == predicted[weights > 0], weights=weights[weights > 0])
-        )
+        return float(np.average(places[codes] == predicted, weights=weights))
 
     def decision_function(self, X: Any) -> Array:
         """Return the log-odds.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 
@@ -109,7 +110,7 @@ class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, SingleTree):
         return self._fit(X, y, sample_weight)
 
     def transform(self, X: Any) -> Any:
-        """Fill the gaps. A column that had no value in training is left as it is.
+        """Fill the gaps. A column that had no value in training is left, with a warning.
 
         Parameters
         ----------
@@ -122,8 +123,13 @@ class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, SingleTree):
             A copy of X, in the same container and with the same dtypes. A list of rows
             becomes an array.
         """
-        rng = generator(self.random_state) if self.sample_posterior else None
-        return self._as_output(imputed(self._checked(), self._read(X).for_pipeline(), rng))
+        table, rng = self._read(X).for_pipeline(), None
+        if self.sample_posterior:
+            # The rows are part of the seed, or one row at a time would get the same draw each time.
+            rng = np.random.default_rng(
+                [generator(self.random_state).integers(2**32), table.digest()]
+            )
+        return self._as_output(imputed(self._fitted, table, rng))
 
     def _learn(self, table: Table, y: Any, weights: Array, progress: Progress) -> Fitted:
         encoder, sample = self._encode(table, weights)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from .._counting import row_blocks
-from .._encoding import Cells, Table, is_collection
+from .._encoding import Cells, Table, brief, is_collection
 from .._fitted import Fitted
 from .._kernels import CODE, GAP, Array, log_sum
 from .._model import MAX_QUERY_CELLS, QueryTooLargeError
@@ -23,6 +24,15 @@ def imputed(fitted: Fitted, table: Table, rng: np.random.Generator | None) -> An
     """Fill a table's gaps with a draw, or without `rng` with the most probable values."""
     encoder = fitted.encoder.for_filling()
     distribution = fitted.distribution.tilted(encoder.label_odds(most_probable=rng is None))
+
+    if empty := [
+        name for name, column in zip(encoder.names, encoder.columns) if not len(column.known)
+    ]:
+        warnings.warn(
+            f"The columns {brief(empty)} had no value in training, so their gaps are not filled.",
+            UserWarning,
+            stacklevel=3,
+        )
 
     def fills() -> Iterator[tuple[slice, dict[int, Cells]]]:
         for rows, codes, _ in encoder.blocks(table):
@@ -187,7 +197,7 @@ class Inference(Scoring):
         evidence : dict, optional
             ``{column: label}`` that every row must have.
         random_state : int, RandomState or Generator, optional
-            By default the estimator's, and if that is None too, fresh entropy.
+            By default the estimator's, and if that is None too, NumPy's global state.
 
         Returns
         -------

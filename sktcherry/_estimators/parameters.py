@@ -9,6 +9,7 @@ from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
+from sklearn.utils import check_random_state
 
 from .._classification import STRATEGIES
 from .._encoding import MAX_LEVELS, Names, is_collection
@@ -154,7 +155,7 @@ def as_tree(clusters: Any, names: Names, parameter: str) -> JunctionTree | None:
 
 
 def generator(random_state: Any) -> np.random.Generator:
-    """Make a generator, with fresh entropy for None."""
-    if isinstance(random_state, np.random.RandomState):
-        random_state = random_state.randint(2**31)
+    """Make a generator. None draws its seed from NumPy's global state, as in scikit-learn."""
+    if isinstance(random_state, np.random.RandomState | None):
+        random_state = check_random_state(random_state).randint(2**31)
     return np.random.default_rng(random_state)

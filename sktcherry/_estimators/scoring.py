@@ -12,7 +12,6 @@ from .._encoding import UNSEEN, Block, Table
 from .._fitted import Fitted
 from .._kernels import CODE, GAP, Array
 from .base import TCherryEstimator
-from .parameters import check_weights
 
 
 def log_likelihoods(fitted: Fitted, table: Table) -> Array:
@@ -144,8 +143,7 @@ class Scoring(DensityMixin, TCherryEstimator):
         float
             The divergence.
         """
-        table, encoder = self._read(X), self._fitted.encoder
-        weights = check_weights(sample_weight, table.n_rows)
+        (table, weights), encoder = self._read_weighted(X, sample_weight), self._fitted.encoder
         cells = encoder.sample(table, weights).merged()
         if cells.has_gaps:
             name = encoder.names[int(cells.codes().min(axis=0).argmin())]
@@ -157,6 +155,5 @@ class Scoring(DensityMixin, TCherryEstimator):
         return max(float((-entropy(cells.weights) - fit) / np.log(2)), 0.0)
 
     def _log_likelihood(self, X: Any, sample_weight: Any) -> tuple[float, float]:
-        scores = self.score_samples(X)
-        weights = check_weights(sample_weight, len(scores))
-        return float(scores[weights > 0] @ weights[weights > 0]), float(weights.sum())
+        table, weights = self._read_weighted(X, sample_weight)
+        return float(log_likelihoods(self._fitted, table) @ weights), float(weights.sum())

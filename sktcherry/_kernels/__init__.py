@@ -8,9 +8,11 @@ from .arrays import (
     DenseStore,
     Layout,
     Levels,
+    Logs,
     Positions,
     SparseStore,
     Store,
+    Weights,
 )
 from .loader import active_kernel, propagation, scanning
 from .propagate import log_sum, scores_without_each
@@ -23,9 +25,11 @@ __all__ = [
     "DenseStore",
     "Layout",
     "Levels",
+    "Logs",
     "Positions",
     "SparseStore",
     "Store",
+    "Weights",
     "active_kernel",
     "log_sum",
     "propagation",

@@ -119,3 +119,18 @@ def test_a_bad_parameter_is_named(estimator):
     name = repr(estimator).partition("(")[2].partition("=")[0]
     with pytest.raises(ValueError, match=rf"\b{name}\b"):
         estimator.fit(LIZARDS.data, LIZARDS.data[:, 0])
+
+
+def test_samples_follow_numpys_global_seed_when_no_other_is_given():
+    model, draws = TCherryJunctionTree().fit(LIZARDS.data), []
+    for seed in (0, 0, 1):
+        np.random.seed(seed)  # noqa: NPY002
+        draws.append(model.sample(20).tolist())
+    assert draws[0] == draws[1] != draws[2]
+
+
+@pytest.mark.parametrize("kind", [TCherryJunctionTree, TCherryMixture, TCherryClassifier])
+def test_weight_zero_deletes_a_row_from_a_score(kind):
+    X, y, weights = [["a"], ["b"], ["c"]], [0, 1, 1], [1, 1, 0]
+    model = kind(handle_unknown="error").fit(X, y, weights)
+    assert model.score(X, y, weights) == model.score(X[:2], y[:2])

@@ -17,4 +17,12 @@ def test_draws_follow_the_posterior_and_the_seed():
 
 def test_unseen_labels_and_empty_columns_stay_as_they_are():
     imputer = TCherryImputer().fit([["a", "x", None], ["a", "x", None], ["b", "y", None]])
-    assert imputer.transform([["new", None, None]]).tolist() == [["new", "x", None]]
+    with pytest.warns(UserWarning, match=r"columns \[2\] had no value in training"):
+        assert imputer.transform([["new", None, None]]).tolist() == [["new", "x", None]]
+
+
+def test_rows_given_one_at_a_time_get_draws_of_their_own():
+    X = [[label, i] for label in "xyz" for i in range(60)]
+    imputer = TCherryImputer(sample_posterior=True, random_state=0).fit(X)
+    drawn = [imputer.transform([[None, i]])[0, 0] for i in range(60)]
+    assert min(map(drawn.count, "xyz")) > 8
