@@ -18,13 +18,6 @@ from .files import PathLike, atomic_write
 _PLAIN = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")
 # Some readers look for the keywords even inside a name.
 _KEYWORD = re.compile("network|variable|probability|property|type|discrete|table|default")
-_XML_ELEMENTS = {
-    "BIF": "(NETWORK)*",
-    "NETWORK": "(NAME, (VARIABLE | DEFINITION)*)",
-    "VARIABLE": "(NAME, OUTCOME*)",
-    "DEFINITION": "(FOR | GIVEN | TABLE)*",
-    **dict.fromkeys(["NAME", "OUTCOME", "FOR", "GIVEN", "TABLE"], "(#PCDATA)"),
-}
 
 
 class _Node(NamedTuple):
@@ -105,10 +98,7 @@ def _bif(nodes: list[_Node]) -> Iterator[str]:
 
 def _xmlbif(nodes: list[_Node]) -> Iterator[str]:
     yield '<?xml version="1.0" encoding="UTF-8"?>'
-    yield "<!DOCTYPE BIF ["
-    yield from (f"  <!ELEMENT {name} {content}>" for name, content in _XML_ELEMENTS.items())
-    yield "  <!ATTLIST BIF VERSION CDATA #REQUIRED>"
-    yield '  <!ATTLIST VARIABLE TYPE (nature|decision|utility) "nature">\n]>'
+    yield "<!DOCTYPE BIF>"  # pyAgrum cannot read one that spells the elements out
     yield '<BIF VERSION="0.3">\n<NETWORK>'
     yield "<NAME>sktcherry</NAME>"
     for node in nodes:
