@@ -1,11 +1,17 @@
 """The hot loops: compiled where they were built, otherwise their NumPy twins."""
 
 from .arrays import (
+    BDEU,
     CODE,
     GAP,
+    LEAVE_ONE_OUT,
+    LIKELIHOOD,
     Array,
     BitStore,
+    Codes,
+    Counts,
     DenseStore,
+    GapStore,
     Layout,
     Levels,
     Logs,
@@ -14,15 +20,21 @@ from .arrays import (
     Store,
     Weights,
 )
-from .loader import active_kernel, propagation, scanning
+from .loader import active_kernel, incrementing, propagation, scanning
 from .propagate import log_sum, scores_without_each
 
 __all__ = [
+    "BDEU",
     "CODE",
     "GAP",
+    "LEAVE_ONE_OUT",
+    "LIKELIHOOD",
     "Array",
     "BitStore",
+    "Codes",
+    "Counts",
     "DenseStore",
+    "GapStore",
     "Layout",
     "Levels",
     "Logs",
@@ -31,6 +43,7 @@ __all__ = [
     "Store",
     "Weights",
     "active_kernel",
+    "incrementing",
     "log_sum",
     "propagation",
     "scanning",

@@ -77,3 +77,17 @@ class Layout(NamedTuple):
     members: Array
     strides: Array
     offsets: Array  # (d + 1,) each step's range in the flat array
+
+
+class GapStore(NamedTuple):
+    """Weighted rows that may have gaps, as one code per row and variable."""
+
+    cards: Array  # (d,)
+    columns: Array  # (d, n) uint16; a gap has the code one past its variable's last level
+    weights: Weights  # (n,), or empty if all are 1
+    leaving: Weights  # (n,) weight times the weight that is left out at once; empty if that is 1
+    unit: float  # the weight of a typical independent row
+
+
+#: What `increments` measures.
+LIKELIHOOD, BDEU, LEAVE_ONE_OUT = range(3)

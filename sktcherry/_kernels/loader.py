@@ -6,27 +6,28 @@ import os
 from importlib import import_module
 from types import ModuleType
 
-from . import propagate as _numpy_propagate
-from . import scan as _numpy_scan
+_KERNELS = ("scan", "increments", "propagate")
 
 
-def _load() -> tuple[ModuleType, ModuleType]:
+def _load() -> list[ModuleType]:
     wanted = os.environ.get("SKTCHERRY_KERNEL", "")
     if wanted not in ("", "compiled", "numpy"):
         raise ValueError(f"SKTCHERRY_KERNEL must be 'compiled' or 'numpy', got {wanted!r}.")
     if wanted != "numpy":
         try:
-            return import_module("._scan", __package__), import_module("._propagate", __package__)
+            return [import_module(f"._{name}", __package__) for name in _KERNELS]
         except ImportError as error:
             if wanted == "compiled":
                 raise ImportError(
-                    "SKTCHERRY_KERNEL=compiled, but the compiled kernel was not built. "
-                    "Install sktcherry again with a C compiler on the path."
+                    "SKTCHERRY_KERNEL=compiled, but the compiled kernel was not built. With a C "
+                    "compiler on the path, install sktcherry again with pip's options "
+                    "--force-reinstall --no-deps --no-cache-dir. Without the last, pip reuses "
+                    "the wheel that it built with no compiler."
                 ) from error
-    return _numpy_scan, _numpy_propagate
+    return [import_module(f".{name}", __package__) for name in _KERNELS]
 
 
-scanning, propagation = _load()
+scanning, incrementing, propagation = _load()
 
 
 def active_kernel() -> str:
@@ -41,6 +42,6 @@ def active_kernel() -> str:
         ``"numpy"``, or ``"compiled"`` and the instructions chosen for this CPU, as in
         ``"compiled (avx2)"``.
     """
-    if scanning is _numpy_scan:
+    if not hasattr(scanning, "INSTRUCTIONS"):
         return "numpy"
     return f"compiled ({list(scanning.INSTRUCTIONS)[-1]})"

@@ -1,0 +1,210 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
+"""Compiled twin of increments.py, which documents the arguments."""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport lgamma, log, pow
+from libc.stdint cimport int32_t, uint16_t
+from libc.string cimport memset
+
+from . import arrays
+from .increments import POWERS
+
+cdef int LIKELIHOOD = arrays.LIKELIHOOD, BDEU = arrays.BDEU
+cdef int LEAST = POWERS[0], MIDDLE = POWERS[1], MOST = POWERS[2]
+
+
+@cython.final
+cdef class Counter:
+    """The cells of one separator, numbered from 1. Cell 0 takes the rows with a gap in it."""
+
+    cdef const Py_ssize_t[::1] cards, separator
+    cdef const uint16_t[:, ::1] columns
+    cdef const double[::1] weights, leaving
+    cdef double unit, total
+    cdef Py_ssize_t n_rows, n_cells, n_occupied
+    cdef int32_t[::1] cell_of, example, number
+    cdef int32_t[:, ::1] lower_of  # for each dropped member, each cell's cell in S'
+    cdef double[::1] table, left, lower, upper_total, lower_total, level_total
+    # For each occupied cell (s, v): s, v, N(s, v), o, and the two terms of the held-out ratio.
+    cdef int32_t[::1] cells, levels
+    cdef double[::1] counts, own, above, beneath
+
+    def __init__(self, store, separator, Py_ssize_t widest):
+        self.cards, self.columns, self.weights, self.leaving, self.unit = store
+        self.separator, self.n_rows = separator, store.columns.shape[1]
+        sizes = store.cards[separator]
+        most_cells = int(min(sizes.prod(dtype=float), self.n_rows)) + 1
+        most_occupied = min(most_cells * widest, self.n_rows) + 1
+        self.cell_of = np.empty(self.n_rows, np.int32)
+        self.example = np.zeros(most_cells, np.int32)
+        self.number = np.empty(most_cells * (sizes.max() + 1), np.int32)
+        self.lower_of = np.empty((len(separator), most_cells), np.int32)
+        self.table, self.lower = np.zeros((2, most_cells * (widest + 1)))
+        self.left = np.zeros(most_cells * (widest + 1) if len(store.leaving) else 1)
+        self.upper_total, self.lower_total = np.empty((2, most_cells))
+        self.level_total = np.empty(widest)
+        self.cells, self.levels = np.empty((2, most_occupied), np.int32)
+        self.counts, self.own, self.above, self.beneath = np.empty((4, most_occupied))
+
+    cdef Py_ssize_t number_cells(
+        self, Py_ssize_t skipped, const int32_t* rows, Py_ssize_t n, int32_t* out
+    ) noexcept nogil:
+        """Number the cells of `rows`, or of all, over the members but one; return their count."""
+        cdef Py_ssize_t i, u, card, code, key, n_cells = 2
+        cdef const uint16_t* column
+        cdef int32_t* number = &self.number[0]
+        for i in range(n):
+            out[i] = 1
+        for u in range(self.separator.shape[0]):
+            if u == skipped:
+                continue
+            column, card = &self.columns[self.separator[u], 0], self.cards[self.separator[u]]
+            memset(number, 0, n_cells * (card + 1) * sizeof(int32_t))
+            n_cells = 1
+            for i in range(n):
+                code = column[rows[i] if rows != NULL else i]
+                key = out[i] * (card + 1) + code
+                if number[key] == 0 and out[i] != 0 and code != card:
+                    number[key] = n_cells
+                    n_cells += 1
+                out[i] = number[key]
+        return n_cells
+
+    cdef void prepare(self) noexcept nogil:
+        cdef Py_ssize_t row, u
+        self.n_cells = self.number_cells(-1, NULL, self.n_rows, &self.cell_of[0])
+        for row in range(self.n_rows):
+            self.example[self.cell_of[row]] = row
+        for u in range(self.separator.shape[0]):
+            self.number_cells(u, &self.example[1], self.n_cells - 1, &self.lower_of[u, 1])
+
+    cdef inline void take(self, Py_ssize_t cell, Py_ssize_t level, Py_ssize_t card) noexcept nogil:
+        """Move one cell from the table to the list of occupied ones, unless it has a gap."""
+        cdef Py_ssize_t place = cell * (card + 1) + level, i = self.n_occupied
+        cdef double count = self.table[place], own = 1
+        if count == 0:
+            return
+        self.table[place] = 0
+        if self.leaving.shape[0]:
+            own, self.left[place] = self.left[place] / count, 0
+        if cell != 0 and level != card:
+            self.cells[i], self.levels[i] = cell, level
+            self.counts[i], self.own[i] = count, min(own, count)
+            self.n_occupied += 1
+
+    cdef void count(self, Py_ssize_t variable, Py_ssize_t dropped) noexcept nogil:
+        cdef Py_ssize_t row, i, cell, level, card = self.cards[variable], width = card + 1
+        cdef const uint16_t* column = &self.columns[variable, 0]
+        cdef const int32_t* cell_of = &self.cell_of[0]
+        cdef double* table = &self.table[0]
+        if self.weights.shape[0] == 0:
+            for row in range(self.n_rows):
+                table[cell_of[row] * width + column[row]] += 1
+        else:
+            for row in range(self.n_rows):
+                table[cell_of[row] * width + column[row]] += self.weights[row]
+        for row in range(self.leaving.shape[0]):
+            self.left[cell_of[row] * width + column[row]] += self.leaving[row]
+        self.n_occupied = 0
+        if self.n_cells * width <= 2 * self.n_rows:
+            for cell in range(self.n_cells):
+                for level in range(width):
+                    self.take(cell, level, card)
+        else:
+            for row in range(self.n_rows):
+                self.take(cell_of[row], column[row], card)
+        memset(&self.upper_total[0], 0, self.n_cells * sizeof(double))
+        memset(&self.lower_total[0], 0, self.n_cells * sizeof(double))
+        memset(&self.level_total[0], 0, card * sizeof(double))
+        self.total = 0
+        for i in range(self.n_occupied):
+            cell = self.lower_of[dropped, self.cells[i]]
+            self.upper_total[self.cells[i]] += self.counts[i]
+            self.lower[cell * card + self.levels[i]] += self.counts[i]
+            self.lower_total[cell] += self.counts[i]
+            self.level_total[self.levels[i]] += self.counts[i]
+            self.total += self.counts[i]
+
+    cdef double increment(
+        self, Py_ssize_t card, Py_ssize_t dropped, double below, int measure, double* strength
+    ) noexcept nogil:
+        cdef Py_ssize_t i, u, cell
+        cdef double upper, upper_total, lower, lower_total, own, alone, q_lower
+        cdef double result = 0, q_upper = 1
+        for u in range(self.separator.shape[0]):
+            q_upper *= self.cards[self.separator[u]]
+        q_lower = q_upper / self.cards[self.separator[dropped]]
+        for i in range(self.n_occupied):
+            cell = self.lower_of[dropped, self.cells[i]]
+            upper, upper_total = self.counts[i], self.upper_total[self.cells[i]]
+            lower, lower_total = self.lower[cell * card + self.levels[i]], self.lower_total[cell]
+            if measure == LIKELIHOOD:
+                result += upper * log(upper / upper_total * lower_total / lower)
+            elif measure == BDEU:
+                result += upper * (
+                    bdeu_share(upper, q_upper * card) - bdeu_share(upper_total, q_upper)
+                    - bdeu_share(lower, q_lower * card) + bdeu_share(lower_total, q_lower)
+                )
+            else:
+                own = self.own[i]
+                alone = self.level_total[self.levels[i]] - own + self.unit / card
+                alone /= self.total - own + self.unit
+                self.above[i] = (upper - own) * (lower_total - own + below)
+                self.above[i] /= lower - own + below * alone
+                self.beneath[i] = upper_total - own
+        for i in range(self.n_occupied):
+            self.lower[self.lower_of[dropped, self.cells[i]] * card + self.levels[i]] = 0
+        if measure == LIKELIHOOD or measure == BDEU or self.n_occupied == 0:
+            return result
+        return self.best_gain(strength)
+
+    cdef double gain(self, int power) noexcept nogil:
+        """Cells of weight 1, which are most, share a logarithm."""
+        cdef Py_ssize_t i
+        cdef double ratio, strength = self.unit * pow(4, power), result = 0, product = 1
+        for i in range(self.n_occupied):
+            ratio = (self.above[i] + strength) / (self.beneath[i] + strength)
+            if self.counts[i] != 1:
+                result += self.counts[i] * log(ratio)
+                continue
+            product *= ratio
+            if not 1e-100 < product < 1e100:
+                result += log(product)
+                product = 1
+        return result + log(product)
+
+    cdef double best_gain(self, double* strength) noexcept nogil:
+        cdef int power = MIDDLE, step = 1
+        cdef double trial, best = self.gain(power)
+        while step >= -1 and power == MIDDLE:
+            while LEAST <= power + step <= MOST:
+                trial = self.gain(power + step)
+                if trial <= best + 1e-9:
+                    break
+                power, best = power + step, trial
+            step -= 2
+        strength[0] = self.unit * pow(4, power)
+        return best
+
+
+cdef inline double bdeu_share(double count, double n_cells) noexcept nogil:
+    return (lgamma(count + 1 / n_cells) - lgamma(1 / n_cells)) / count
+
+
+def increments(store, separator, const Py_ssize_t[::1] candidates, const Py_ssize_t[::1] dropped,
+               const double[::1] below, int measure):
+    cdef Counter counter = Counter(store, separator, store.cards[candidates].max(initial=1))
+    result = np.zeros((2, candidates.shape[0]))
+    result[1] = store.unit
+    cdef double[:, ::1] out = result
+    cdef Py_ssize_t i
+    with nogil:
+        counter.prepare()
+        for i in range(candidates.shape[0]):
+            counter.count(candidates[i], dropped[i])
+            out[0, i] = counter.increment(
+                counter.cards[candidates[i]], dropped[i], below[i], measure, &out[1, i]
+            )
+    return result

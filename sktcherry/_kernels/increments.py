@@ -1,0 +1,138 @@
+"""What one more parent adds to the prediction of a variable, on the rows that have them all.
+
+For a variable v and a separator S, let S' be S without one member. With N counted on the
+rows that have no gap in S or v, the *increment* is a log-likelihood ratio of P(v | S) to
+P(v | S'), in nats:
+
+- LIKELIHOOD compares the frequencies, Σ N(s, v) log [P(v | s) / P(v | s')].
+- BDEU compares marginal likelihoods, with an equivalent sample size of 1.
+- LEAVE_ONE_OUT is the first sum with each row's own weight o taken from every count, and
+  P(v | s) = (N(s, v) - o + a P(v | s')) / (N(s) - o + a) at the best strength a. P(v | s')
+  backs off in the same way to the frequencies of v.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from .arrays import BDEU, LIKELIHOOD, Array, Counts, GapStore, Positions, Weights
+
+#: The strengths tried are `unit` times 4 to these powers. The search climbs from the middle one.
+POWERS = (-2, 2, 7)
+
+
+def increments(
+    store: GapStore,
+    separator: Positions,
+    candidates: Positions,
+    dropped: Positions,
+    below: Array,
+    measure: int,
+) -> Array:
+    """Measure the increment of one separator for each candidate.
+
+    Parameters
+    ----------
+    store : GapStore
+        The rows.
+    separator : ndarray of shape (size,)
+        S, with at least one variable.
+    candidates : ndarray of shape (c,)
+        The variables v.
+    dropped : ndarray of shape (c,)
+        For each, the position in S of the member that S' lacks.
+    below : ndarray of shape (c,)
+        For each, the strength with which P(v | S') backs off.
+    measure : int
+        LIKELIHOOD, BDEU or LEAVE_ONE_OUT.
+
+    Returns
+    -------
+    ndarray of shape (2, c)
+        The increments, and the best strengths.
+    """
+    cards, columns = store.cards, store.columns
+    weights = store.weights if len(store.weights) else np.ones(columns.shape[1])
+    leaving = store.leaving if len(store.leaving) else weights
+    whole = np.flatnonzero((columns[separator] < cards[separator, None]).all(axis=0))
+    parents = columns[separator][:, whole]
+    upper = _numbered(parents, cards[separator])
+    lowers = {
+        u: _numbered(np.delete(parents, u, axis=0), np.delete(cards[separator], u))
+        for u in set(dropped.tolist())
+    }
+    result = np.zeros((2, len(candidates)))
+    result[1] = store.unit
+    for i, (variable, u) in enumerate(zip(candidates, dropped)):
+        card, seen = cards[variable], columns[variable, whole] < cards[variable]
+        rows = whole[seen]
+        if not len(rows):
+            continue
+        levels = columns[variable, rows].astype(np.intp)
+        _, first, cell = np.unique(upper[seen] * card + levels, True, True)
+        counts = np.bincount(cell, weights[rows])
+        lower, level = lowers[u][seen][first], levels[first]
+        keys = (upper[seen][first], lower * card + level, lower, level)
+        cells = _Cells(counts, *(np.bincount(key, counts)[key] for key in keys))
+        if measure == LIKELIHOOD:
+            ratios = counts / cells.upper_total * cells.lower_total / cells.lower
+            result[0, i] = counts @ np.log(ratios)
+        elif measure == BDEU:
+            q = cards[separator].prod(dtype=float)
+            result[0, i] = _bdeu_increment(cells, q, q / cards[separator[u]], card)
+        else:
+            own = np.minimum(np.bincount(cell, leaving[rows]) / counts, counts)
+            result[:, i] = _held_out_increment(cells, own, card, below[i], store.unit)
+    return result
+
+
+class _Cells(NamedTuple):
+    """For each occupied cell (s, v), the counts of the cells that hold it."""
+
+    upper: Counts  # N(s, v)
+    upper_total: Counts  # N(s)
+    lower: Counts  # N(s', v)
+    lower_total: Counts  # N(s')
+    level: Counts  # N(v)
+
+
+def _numbered(columns: Array, cards: Array) -> Positions:
+    """Number the distinct rows of some columns."""
+    numbers = np.zeros(columns.shape[1], np.intp)
+    for column, card in zip(columns, cards):
+        numbers = np.unique(numbers * card + column, return_inverse=True)[1]
+    return numbers
+
+
+def _bdeu_increment(cells: _Cells, q_upper: float, q_lower: float, card: int) -> float:
+    def term(counts: Counts, n_cells: float) -> float:
+        # A larger cell's term is shared among the occupied cells inside it.
+        terms = gammaln(counts + 1 / n_cells) - gammaln(1 / n_cells)
+        return float(terms @ (cells.upper / counts))
+
+    upper = term(cells.upper, q_upper * card) - term(cells.upper_total, q_upper)
+    return upper - term(cells.lower, q_lower * card) + term(cells.lower_total, q_lower)
+
+
+def _held_out_increment(
+    cells: _Cells, own: Weights, card: int, below: float, unit: float
+) -> tuple[float, float]:
+    alone = (cells.level - own + unit / card) / (cells.upper.sum() - own + unit)
+    lower = (cells.lower - own + below * alone) / (cells.lower_total - own + below)
+
+    def gain(power: int) -> float:
+        strength = unit * 4.0**power
+        ratios = ((cells.upper - own) / lower + strength) / (cells.upper_total - own + strength)
+        return float(cells.upper @ np.log(ratios))
+
+    least, power, most = POWERS
+    best = gain(power)
+    for step in (1, -1):
+        while least <= power + step <= most and (trial := gain(power + step)) > best + 1e-9:
+            power, best = power + step, trial
+        if power != POWERS[1]:
+            break
+    return best, unit * 4.0**power
