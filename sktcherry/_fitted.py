@@ -7,11 +7,12 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from ._classification import Relevance
+from ._counting import information
 from ._encoding import Column, Encoder
 from ._kernels import Array
 from ._learning import FittedMixture, FittedTree
 from ._model import Mixture, Network
-from .graph._junction_tree import Cluster
+from .graph._junction_tree import Cluster, arriving_together, families
 
 
 class Step(NamedTuple):
@@ -63,9 +64,17 @@ class Fitted:
 
     @cached_property
     def trace(self) -> list[Step]:
-        structure = self.tree.structure
-        gains = structure.gains(self.tree.counts).tolist()
-        return [Step(f[-1], tuple(sorted(f[:-1])), g) for f, g in zip(structure.families, gains)]
+        """The steps, with the variables that enter in one cluster by position, a target first."""
+        structure, counts = self.tree.structure, self.tree.counts
+        gains = dict(zip(structure.variables.tolist(), structure.gains(counts).tolist()))
+        together = set(arriving_together(structure.tree))
+        steps = []
+        for family in families(structure.tree, lambda v: -1 if v == structure.root else v):
+            variable = family[-1]
+            if variable in together:
+                gains[variable] = information(structure.marginal(counts, family))
+            steps.append(Step(variable, tuple(sorted(family[:-1])), gains[variable]))
+        return steps
 
     @cached_property
     def cluster_gains(self) -> list[float]:

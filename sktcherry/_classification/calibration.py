@@ -15,8 +15,7 @@ from scipy.special import log_softmax
 
 from .._kernels import CODE, GAP, Array, log_sum, propagation
 from .._model import Network, Structure
-from ..graph import JunctionTree
-from ..graph._junction_tree import Cluster, holders_of
+from ..graph._junction_tree import Cluster, from_families, holders_of
 
 #: How firmly the class shares are held to the prior. What is left is put right at the end.
 _PRIOR_WEIGHT = 20.0
@@ -61,8 +60,9 @@ class _Core:
     def __init__(self, families: Sequence[Cluster], cards: Array) -> None:
         variables = sorted(family[-1] for family in families)
         number = {variable: i for i, variable in enumerate(variables)}
-        tree = JunctionTree([number[v] for v in family] for family in families)
-        self.structure = Structure(tree, cards[variables], root=len(variables) - 1)
+        tree = from_families(tuple([number[v] for v in family]) for family in families)
+        order = [number[family[-1]] for family in families]
+        self.structure = Structure(tree, cards[variables], len(variables) - 1, order)
         self.n_classes = n_classes = int(cards[-1])
         self.rows = np.full((n_classes, len(variables)), GAP, CODE)
         self.rows[:, -1] = np.arange(n_classes)

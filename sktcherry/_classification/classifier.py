@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._counting import RowCosts, Sample, View
+from .._counting import Costs, RowCosts, Sample, View
 from .._kernels import Array
 from .._learning import FittedTree, Learner, completed
 from .._model import Network
-from .._search import Search, grow
+from .._search import Found, Search, grow
 from ..graph import JunctionTree
 from ..graph._junction_tree import Cluster
 from .calibration import with_log_odds
@@ -47,7 +47,10 @@ class ClassLearner:
     def fit(self) -> tuple[FittedTree, Relevance]:
         """Learn the generative model."""
         joint = self.strategy == "joint" or self.learner.search.k == 1
-        fitted = self.learner.fit(self.sample, None if joint else self._find, root=self.target)
+        self.learner.check(self.sample)
+        fitted = self.learner.fit_with(
+            self.learner.find if joint else self._find, self.sample, self.target
+        )
         return fitted, self._relevance(fitted.structure.tree)
 
     def discriminate(
@@ -63,8 +66,8 @@ class ClassLearner:
         self.learner.workers.progress("discriminative fit", 1, 1)
         return replace(fitted, network=network), used
 
-    def _find(self, sample: Sample) -> tuple[JunctionTree, str | None]:
-        costs, search = self.learner.costs(sample), self.learner.search
+    def _find(self, costs: Costs) -> Found:
+        search = self.learner.search_on(costs)
         columns = np.arange(self.target)
         if self.strategy == "selective":
             if self._selection is None:  # with gaps, only the tree is sought again
@@ -73,9 +76,11 @@ class ClassLearner:
             columns = np.flatnonzero(self._selection.kept)
         inner, start = self._given_target(costs, columns, search)
         # The other columns hang from these without the target, and stand in for their gaps.
-        everything = View(costs.under("bic"), np.arange(self.target))
+        everything = View(
+            costs.under("bic") if isinstance(costs, RowCosts) else costs, np.arange(self.target)
+        )
         outer = grow(everything, search.k, inner or [(0,)])[len(inner) :]
-        return JunctionTree([*((*c, self.target) for c in inner or [()]), *outer]), start
+        return Found(JunctionTree([*((*c, self.target) for c in inner or [()]), *outer]), start)
 
     def _select(self, terms: list[Cluster], test: bool) -> Selection:
         selection = Selection(self._thinned(len(terms)), self.binned, terms, test)
@@ -83,13 +88,13 @@ class ClassLearner:
         return selection
 
     def _given_target(
-        self, costs: RowCosts, columns: Array, search: Search
+        self, costs: Costs, columns: Array, search: Search
     ) -> tuple[list[Cluster], str | None]:
         """Search for a tree of one order less, with every entropy conditional on the target."""
         if not len(columns):
             return [], None
         view = View(costs, columns, [self.target])
-        tree, start = replace(search, k=search.k - 1).run(view, self.learner.workers)
+        tree, start, _ = replace(search, k=search.k - 1).run(view, self.learner.workers)
         return [tuple(columns[list(cluster)].tolist()) for cluster in tree], start
 
     def _terms(self, tree: JunctionTree) -> list[Cluster]:

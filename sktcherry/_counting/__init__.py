@@ -1,14 +1,18 @@
 """From codes to counts and entropies, in batches."""
 
 from .costs import TOLERANCE, Costs, Memo, Pairs, RowCosts, View
+from .entropy import entropy, information
+from .gains import HELD_OUT, Gains
 from .marginals import MarginalCosts, Marginals
 from .sample import Rows, Sample, row_blocks
 from .subsets import binomials, extend_later, prefix_chunks, rank, subset_costs, unrank
 from .workers import Progress, Workers, silent
 
 __all__ = [
+    "HELD_OUT",
     "TOLERANCE",
     "Costs",
+    "Gains",
     "MarginalCosts",
     "Marginals",
     "Memo",
@@ -20,7 +24,9 @@ __all__ = [
     "View",
     "Workers",
     "binomials",
+    "entropy",
     "extend_later",
+    "information",
     "prefix_chunks",
     "rank",
     "row_blocks",

@@ -34,6 +34,7 @@ class Costs(ABC):
     cards: Array
     total: float  # the number of rows, counting weights
     penalized: bool  # whether a link can cost more than it gains
+    directed = False  # whether only a variable given a separator has a cost; see `Gains`
     nanoseconds: float  # a rough time per table, only to size batches of work
 
     def __len__(self) -> int:
@@ -61,6 +62,10 @@ class Costs(ABC):
     def of(self, variables: Indices) -> float:
         """Return the cost of one set."""
         return float(self.extend([variables], [])[0][0])
+
+    def on_fewer_rows(self, most: int) -> Costs:
+        """Return costs that are good enough to nominate candidates, and may be quicker."""
+        return self
 
     @cached_property
     def singles(self) -> Array:
@@ -126,7 +131,7 @@ class Derived(Costs):
     def __init__(self, costs: Costs, cards: Array) -> None:
         self.costs, self.cards = costs, cards
         self.total, self.penalized = costs.total, costs.penalized
-        self.nanoseconds = costs.nanoseconds
+        self.nanoseconds, self.directed = costs.nanoseconds, costs.directed
 
 
 class View(Derived):
@@ -135,7 +140,10 @@ class View(Derived):
     def __init__(self, costs: Costs, variables: Indices, given: Indices = ()) -> None:
         self.variables, self.given = np.asarray(variables, np.intp), np.asarray(given, np.intp)
         super().__init__(costs, costs.cards[self.variables])
-        self._offset = costs.of(given) if len(given) else 0.0
+        self._offset = costs.of(given) if len(given) and not costs.directed else 0.0
+
+    def on_fewer_rows(self, most: int) -> Costs:
+        return View(self.costs.on_fewer_rows(most), self.variables, self.given)
 
     def _extend(self, separators: Array, candidates: Array, first: Array) -> tuple[Array, Array]:
         outer = np.hstack([np.tile(self.given, (len(separators), 1)), self.variables[separators]])

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._kernels import Array
+from .._kernels import GAP, Array, Codes, Counts, Positions, Weights
 
 _BLOCK_CELLS = 1 << 19
 
@@ -44,10 +44,34 @@ class _Widened:
         return np.column_stack([self.rows[rows], self.column[rows]])
 
 
+class _Reordered:
+    def __init__(self, rows: Rows, columns: Positions) -> None:
+        self.rows, self.columns = rows, columns
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, rows: slice | Array) -> Codes:
+        return self.rows[rows].take(self.columns, axis=1)
+
+
 def row_blocks(n_rows: int, cells_per_row: int) -> Iterator[slice]:
     """Cut rows into blocks that bound the working memory. Blocks start at multiples of 64."""
     size = max(1, _BLOCK_CELLS // (64 * max(cells_per_row, 1))) * 64
     return (slice(start, min(start + size, n_rows)) for start in range(0, n_rows, size))
+
+
+def group_by_hash(hashes: Array) -> tuple[Positions, Positions]:
+    """Group rows by their (n, 2) hashes. Return one row of each group, and each row's group."""
+    order = np.argsort(hashes[:, 0])
+    changes = np.diff(hashes[order], axis=0) != 0
+    if (changes[:, 1] > changes[:, 0]).any():  # different rows share the first half
+        order = np.lexsort(hashes.T[::-1])
+        changes = np.diff(hashes[order], axis=0) != 0
+    is_first = np.append(True, changes[:, 0] | changes[:, 1])
+    group = np.empty(len(order), np.intp)
+    group[order] = np.cumsum(is_first) - 1
+    return order[is_first], group
 
 
 @dataclass(frozen=True)
@@ -58,6 +82,11 @@ class Sample:
     weights: Array
     cards: Array
     names: Sequence[object]  # of the variables, for error messages
+    #: (d,) how many of each variable's first levels lie on a scale. None if none do.
+    ordered: Array | None = None
+    #: (n,) the weight of one independent observation of each row, which is more than 1 where
+    #: rows are copies. None if that is 1, or the row's weight if it is lighter.
+    units: Weights | None = None
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -65,6 +94,21 @@ class Sample:
     @cached_property
     def total(self) -> float:
         return float(self.weights.sum())
+
+    @property
+    def scales(self) -> Array:
+        """`ordered`, as an array in any case."""
+        return np.zeros_like(self.cards) if self.ordered is None else self.ordered
+
+    @cached_property
+    def own_weights(self) -> Weights:
+        """The weight that goes when one observation of each row is left out."""
+        return np.minimum(self.weights, 1 if self.units is None else self.units)
+
+    @cached_property
+    def unit(self) -> float:
+        """The weight of a typical independent observation."""
+        return 1.0 if self.units is None else float((self.units * self.weights).sum() / self.total)
 
     @cached_property
     def is_whole(self) -> bool:
@@ -93,7 +137,8 @@ class Sample:
         rows = (
             self.rows[index] if isinstance(self.rows, np.ndarray) else _Selected(self.rows, index)
         )
-        return replace(self, rows=rows, weights=weights)
+        units = None if self.units is None else self.units[index]
+        return replace(self, rows=rows, weights=weights, units=units)
 
     def reweighted(self, weights: Array) -> Sample:
         """Give the rows new weights, and drop those that get none."""
@@ -103,7 +148,29 @@ class Sample:
         """Add a last variable."""
         lazy = _Widened(self.rows, column)
         rows = lazy[:] if isinstance(self.rows, np.ndarray) else lazy
-        return Sample(rows, self.weights, np.append(self.cards, card), [*self.names, name])
+        cards, ordered = np.append(self.cards, card), np.append(self.scales, 0)
+        return replace(self, rows=rows, cards=cards, names=[*self.names, name], ordered=ordered)
+
+    def with_variables(self, variables: Positions) -> Sample:
+        """Keep some of the variables, in the order given."""
+        lazy = _Reordered(self.rows, variables)
+        return replace(
+            self,
+            rows=lazy[:] if isinstance(self.rows, np.ndarray) else lazy,
+            cards=self.cards[variables],
+            names=[self.names[v] for v in variables],
+            ordered=self.scales[variables],
+        )
+
+    def marginals(self) -> list[Counts]:
+        """Count each variable alone, on the rows that have it."""
+        ends = np.cumsum(self.cards + 1)  # each variable's gaps, and then its levels
+        firsts = ends - self.cards
+        counts = np.zeros(ends[-1])
+        for codes, weights in self.blocks():
+            places = np.maximum(codes, GAP) + firsts
+            counts += np.bincount(places.ravel(), weights.repeat(len(ends)), ends[-1])
+        return [counts[first:end] for first, end in zip(firsts, ends)]
 
     def merged(self) -> Sample:
         """Merge equal rows, and sort them by a 128-bit hash.
@@ -114,10 +181,24 @@ class Sample:
         factors = np.random.default_rng(0).integers(2**63, size=(2, len(self.cards)))
         # An unseen label is a gap like any other.
         hashes = self.map(lambda codes: np.einsum("ij,kj->ik", np.maximum(codes, -1), factors))
-        keys = np.ascontiguousarray(hashes, ">i8").view("V16").ravel()
-        _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
-        totals = np.bincount(inverse, self.weights)
-        return self.take(first[totals > 0], totals[totals > 0])
+        first, group = group_by_hash(hashes)
+        totals = np.bincount(group, self.weights)
+        kept = totals > 0
+        merged = self.take(first[kept], totals[kept])
+        if self.units is None:
+            return merged
+        return replace(
+            merged, units=np.bincount(group, self.weights * self.units)[kept] / totals[kept]
+        )
+
+    def thinned(self, most: int, rng: np.random.Generator) -> Sample:
+        """Keep about `most` of the merged rows. Heavy rows are likelier to stay."""
+        if len(self) <= most:
+            return self
+        share = most * self.unit / self.total
+        chance = np.minimum(1, most * self.weights / self.total)
+        kept = rng.random(len(self)) < chance
+        return self.reweighted(kept * self.weights / chance * min(share, 1))
 
     def fold_weights(self, n_folds: int, rng: np.random.Generator, strata: Array) -> Array:
         """Deal each row's units of weight out to folds, evenly within each stratum.

@@ -14,6 +14,7 @@ from .._encoding import UNSEEN, Names, Table, brief, encoder_for_marginals
 from .._fitted import Fitted
 from .._kernels import Array
 from .._learning import Learner
+from .._search import Found
 from ..graph import JunctionTree
 from .inference import Inference
 from .parameters import (
@@ -279,5 +280,9 @@ class TCherryJunctionTree(Inference, SingleTree):
     def _learn(self, table: Table, y: Any, weights: Array, progress: Progress) -> Fitted:
         encoder, sample = self._encode(table, weights)
         learner, structure = self._plan(encoder.names, progress)
-        tree = learner.fit(sample) if structure is None else learner.fit_tables(sample, structure)
+        tree = (
+            learner.fit(sample)
+            if structure is None
+            else learner.fit_tables(sample, Found(structure))
+        )
         return Fitted(encoder, tree, sample.total)

@@ -112,6 +112,7 @@ def _column(state: State) -> Column:
 def _tree_state(tree: FittedTree) -> State:
     return {
         "clusters": [list(cluster) for cluster in tree.structure.tree],
+        "order": tree.structure.variables.tolist(),
         "counts": tree.counts,
         "log_tables": tree.network.log_tables,
         "alpha": tree.alpha,
@@ -123,7 +124,7 @@ def _tree(state: State, cards: Array, root: int | None) -> FittedTree:
     tree = JunctionTree(state["clusters"])
     _require(tree.variables == tuple(range(len(cards))), "clusters")
     check_clusters(tree, cards, range(len(cards)))
-    structure = Structure(tree, cards, root)
+    structure = Structure(tree, cards, root, state.get("order", ()))
     counts, log_tables = (
         np.ascontiguousarray(state[key], float) for key in ("counts", "log_tables")
     )

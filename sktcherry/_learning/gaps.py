@@ -8,20 +8,12 @@ import numpy as np
 
 from .._counting import Progress, Sample, row_blocks
 from .._kernels import Array
-from .._model import Network, Smoother, Structure
-from ..graph import JunctionTree
+from .._model import Network, Smoother
 
 _MAX_ITERATIONS = 200
 _TOLERANCE = 1e-5  # nats per row and iteration
 _EXACT_TOLERANCE = 1e-10  # in any probability
 _MOST_DRAWS = 200_000
-
-
-def independence_model(sample: Sample) -> Network:
-    """Fit each column on its own observed cells."""
-    structure = Structure(JunctionTree((v,) for v in range(len(sample.cards))), sample.cards)
-    counts = structure.count(sample)
-    return Network(structure, Smoother(structure, "laplace", counts).log_tables(counts, 0))
 
 
 def completed(network: Network, sample: Sample, rng: np.random.Generator) -> Sample:

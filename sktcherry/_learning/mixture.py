@@ -10,7 +10,7 @@ from scipy import sparse
 from .._counting import Sample, Workers
 from .._kernels import Array
 from .._model import ALPHAS, Mixture, responsibilities
-from .gaps import completed, independence_model
+from .canonical import canonical_order
 from .indicators import indicators
 from .tree import FittedTree, Learner
 
@@ -35,8 +35,14 @@ class FittedMixture:
         return Mixture([tree.network for tree in self.trees], np.log(self.weights))
 
     def score(self, sample: Sample) -> float:
-        """Return the mean log-likelihood."""
-        return float(sample.map(self.mixture.log_likelihood) @ sample.weights / sample.total)
+        """Return the mean log-likelihood.
+
+        Without smoothing a row can be impossible. It counts as a little less likely than a
+        row never seen in any column, so that the other rows still tell models apart.
+        """
+        scores = sample.map(self.mixture.log_likelihood)
+        scores[np.isneginf(scores)] = -np.log(sample.cards).sum() - np.log1p(sample.total)
+        return float(scores @ sample.weights / sample.total)
 
     def shares(self, sample: Sample) -> Array:
         """Return each row's share in each component."""
@@ -62,7 +68,12 @@ class MixtureLearner:
         """Learn the mixture. Workers take whole bags, or else the components of an EM step."""
         repeats = self.n_bags if self.method == "bagged-em" else 1
         self.learner.check(sample, n_trees=repeats * self.n_components)
-        sample, workers, seed = sample.merged(), self.learner.workers, self.learner.search.seed
+        order = canonical_order(sample)
+        mixture = self._fit(sample.with_variables(order).merged())
+        return replace(mixture, trees=[tree.relabelled(order) for tree in mixture.trees])
+
+    def _fit(self, sample: Sample) -> FittedMixture:
+        workers, seed = self.learner.workers, self.learner.search.seed
         # Judged by its own few rows, each component would afford an exhaustive start.
         start = self.learner.search.start_for(sample.cards, sample.total)
         search = replace(self.learner.search, start=start)
@@ -82,11 +93,9 @@ class MixtureLearner:
         """Learn a structure from a bootstrap sample, and its tables from all the rows."""
         rng = np.random.default_rng(seed)
 
-        def resampled(rows: Sample) -> Sample:
-            weights = rng.poisson(rows.weights).astype(float)
-            return rows.reweighted(weights) if weights.any() else rows
-
-        tree = self.learner.fit(sample, lambda rows: self.learner.find_tree(resampled(rows)))
+        weights = rng.poisson(sample.weights).astype(float)
+        resampled = sample.reweighted(weights) if weights.any() else sample
+        tree = self.learner.fit_tables(sample, self.learner.find_on(resampled))
         return FittedMixture([tree], np.ones(1))
 
     def _run_em(self, sample: Sample, seed: int, workers: Workers) -> FittedMixture:
@@ -190,9 +199,7 @@ def _refit(
     # Rounded at random to whole numbers, the weights suit the fastest way of counting.
     rounded = np.floor(sample.weights + rng.random(len(sample)))
     rows = sample.reweighted(rounded) if whole.is_whole and rounded.any() else sample
-    if rows.has_gaps:
-        rows = completed(previous.network if previous else independence_model(rows), rows, rng)
-    return learner.fit_tables(sample, *learner.find_tree(rows))
+    return learner.fit_tables(sample, learner.find_on(rows, previous))
 
 
 def _latent_classes(sample: Sample, n_classes: int, rng: np.random.Generator) -> Array:

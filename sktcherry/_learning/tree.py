@@ -7,19 +7,22 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._counting import MarginalCosts, Marginals, RowCosts, Sample, Workers
-from .._kernels import Array
-from .._model import Network, Smoother, Structure
-from .._search import Search
+from .._counting import HELD_OUT, Costs, Gains, MarginalCosts, Marginals, RowCosts, Sample, Workers
+from .._kernels import Array, Positions
+from .._model import Network, Smoother, Structure, by_entropy
+from .._search import Found, Search
 from ..graph import JunctionTree
-from .gaps import completed, expectation_maximization, independence_model
-from .limits import check_clusters, check_order
+from ..graph._junction_tree import arriving_together
+from .canonical import canonical_order
+from .gaps import completed, expectation_maximization
+from .limits import MAX_CLUSTER_CELLS, check_clusters, check_order
 
-_STRUCTURAL_ROUNDS = 3
+_STRUCTURAL_ROUNDS = 2
+_START_ORDER = 4
 _TINY_ALPHA = 1e-9
 
-#: Finds a tree, and how its first cluster was sought, from complete rows.
-Finder = Callable[[Sample], tuple[JunctionTree, str | None]]
+#: Runs a search on some costs.
+Finder = Callable[[Costs], Found]
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,11 @@ class FittedTree:
     def structure(self) -> Structure:
         return self.network.structure
 
+    def relabelled(self, names: Positions) -> FittedTree:
+        """Call each variable v ``names[v]``."""
+        network = Network(self.structure.relabelled(names), self.network.log_tables)
+        return replace(self, network=network)
+
 
 @dataclass(frozen=True)
 class Learner:
@@ -46,47 +54,73 @@ class Learner:
     workers: Workers = field(default_factory=Workers)
     least_alpha: float = 0.0  # a floor under alpha="auto"
 
-    def fit(
-        self, sample: Sample, find: Finder | None = None, root: int | None = None
-    ) -> FittedTree:
-        """Learn a structure and its tables.
-
-        With gaps this is structural EM. The search sees the gaps filled with draws, first
-        from each column's own distribution and then from the model so far. Every column is
-        thus scored on the same rows, and none gains from having gaps.
-        """
+    def fit(self, sample: Sample) -> FittedTree:
+        """Learn a structure and its tables."""
         self.check(sample)
-        find = find or self.find_tree
         if not sample.has_gaps:
-            return self.fit_tables(sample, *find(sample), root=root)
-        sample, rng = sample.merged(), np.random.default_rng(0)
-        tree, start = find(completed(independence_model(sample), sample, rng))
-        fitted = self.fit_tables(sample, tree, start, root)
-        for _ in range(1, _STRUCTURAL_ROUNDS):
-            tree, start = find(completed(fitted.network, sample, rng))
-            if tree == fitted.structure.tree:
+            return self.fit_tables(sample, self.find(self.costs(sample)))
+        order = canonical_order(sample)
+        learner = replace(self, search=self.search.on_variables(order))
+        return learner.fit_with(learner.find, sample.with_variables(order).merged()).relabelled(
+            order
+        )
+
+    def fit_with(self, find: Finder, sample: Sample, root: int | None = None) -> FittedTree:
+        """Learn the tables of the structure that `find` gives, from merged rows.
+
+        With gaps, links are judged on observed cells alone. The paper's weights fill every
+        cluster whatever the evidence, and need all sets counted on the same rows. For them
+        structural EM follows: the search sees the gaps filled with draws from the model so far.
+        """
+        fitted = self.fit_tables(sample, find(self.costs(sample)), root)
+        if not sample.has_gaps or self.search.criterion != "likelihood":
+            return fitted
+        rng = np.random.default_rng(0)
+        for done in range(_STRUCTURAL_ROUNDS):
+            found = find(self.costs(completed(fitted.network, sample, rng)))
+            if done and found.tree == fitted.structure.tree:
                 break
-            fitted = self.fit_tables(sample, tree, start, root)
+            fitted = self.fit_tables(sample, found, root)
         return fitted
 
     def check(self, sample: Sample, n_trees: int = 1) -> None:
         """Refuse a search whose tables would pass the limits."""
         check_order(min(self.search.k, len(sample.cards)), sample.cards, sample.names, n_trees)
 
-    def costs(self, sample: Sample) -> RowCosts:
-        """Prepare complete rows for the search."""
-        return RowCosts(sample, min(self.search.k, len(sample.cards)), self.search.criterion)
+    def costs(self, sample: Sample) -> Costs:
+        """Prepare rows for the search."""
+        criterion = self.search.criterion
+        if not sample.has_gaps:
+            return RowCosts(sample, min(self.search.k, len(sample.cards)), criterion)
+        return Gains(
+            sample, HELD_OUT if criterion == "likelihood" else criterion, MAX_CLUSTER_CELLS
+        )
 
-    def find_tree(self, sample: Sample) -> tuple[JunctionTree, str | None]:
-        """Search complete rows."""
-        return self.search.run(self.costs(sample), self.workers)
+    def find(self, costs: Costs) -> Found:
+        """Search for a tree over all variables."""
+        return self.search_on(costs).run(costs, self.workers)
 
-    def fit_tables(
-        self, sample: Sample, tree: JunctionTree, start: str | None = None, root: int | None = None
-    ) -> FittedTree:
+    def find_on(self, sample: Sample, previous: FittedTree | None = None) -> Found:
+        """Search once. The paper's weights see any gaps filled from the `previous` model."""
+        if sample.has_gaps and self.search.criterion == "likelihood":
+            previous = previous or self.fit_tables(sample, self.find(self.costs(sample)))
+            sample = completed(previous.network, sample, np.random.default_rng(0))
+        return self.find(self.costs(sample))
+
+    def search_on(self, costs: Costs) -> Search:
+        """Return the search to run. Before structural EM it only has to give a good start."""
+        if not (costs.directed and self.search.criterion == "likelihood"):
+            return self.search
+        return Search(min(self.search.k, _START_ORDER), start=self.search.start)
+
+    def fit_tables(self, sample: Sample, found: Found, root: int | None = None) -> FittedTree:
         """Learn the tables of a given structure."""
+        tree, start, order = found
         check_clusters(tree, sample.cards, sample.names)
-        structure = Structure(tree, sample.cards, root)
+        if root is not None:
+            tree = JunctionTree([next(cluster for cluster in tree if root in cluster), *tree])
+        order = order or canonical_order(sample, arriving_together(tree)).tolist()
+        structure = Structure(tree, sample.cards, root, order)
         counts = structure.count(sample)
         if not sample.has_gaps:
             return self.from_counts(structure, counts, start)
@@ -101,8 +135,10 @@ class Learner:
         start = None
         if tree is None:
             costs = MarginalCosts(marginals, self.search.criterion)
-            tree, start = self.search.run(costs, self.workers)
-        structure = Structure(tree, marginals.cards)
+            tree, start, _ = self.search.run(costs, self.workers)
+        together = arriving_together(tree)
+        order = by_entropy(together, (marginals.table([v]) for v in together))
+        structure = Structure(tree, marginals.cards, order=order)
         counts = np.concatenate([marginals.table(family).ravel() for family in structure.families])
         return self.from_counts(structure, counts, start)
 

@@ -5,7 +5,7 @@ from .mixture import Mixture, responsibilities
 from .network import Network
 from .query import MAX_QUERY_CELLS, QueryTooLargeError
 from .smoothing import ALPHAS, SMOOTHINGS, Smoother
-from .structure import Structure
+from .structure import Structure, by_entropy
 
 __all__ = [
     "ALPHAS",
@@ -17,5 +17,6 @@ __all__ = [
     "QueryTooLargeError",
     "Smoother",
     "Structure",
+    "by_entropy",
     "responsibilities",
 ]

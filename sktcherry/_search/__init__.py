@@ -1,6 +1,6 @@
 """From costs to a structure."""
 
 from .greedy import MALVESTUTO, SZANTAI_KOVACS, grow
-from .search import ALGORITHMS, Search
+from .search import ALGORITHMS, Found, Search
 
-__all__ = ["ALGORITHMS", "MALVESTUTO", "SZANTAI_KOVACS", "Search", "grow"]
+__all__ = ["ALGORITHMS", "MALVESTUTO", "SZANTAI_KOVACS", "Found", "Search", "grow"]

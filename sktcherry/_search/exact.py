@@ -33,33 +33,51 @@ _REWARD = 64.0  # more than a window can gain by dropping a link
 
 def optimal_tree(costs: Costs, k: int) -> JunctionTree:
     """Find the t-cherry tree of least cost or, under a penalty, the best of width up to k."""
+    check_exact(costs, k)
+    return JunctionTree(prune(costs, optimal_clusters(costs, k)))
+
+
+def check_exact(costs: Costs, k: int) -> None:
+    """Refuse more columns than the exact search can take."""
     if not _affordable(len(costs), k, costs.penalized):
         most = max(d for d in range(k, k + 64) if d == k or _affordable(d, k, costs.penalized))
         raise ValueError(
             f"algorithm='exact' can search at most {most} columns with these settings, "
             f"got {len(costs)}. Use algorithm='refined', or fewer columns."
         )
-    return JunctionTree(prune(costs, optimal_clusters(costs, k)))
 
 
 def optimal_clusters(
     costs: Costs, k: int, required: Iterable[tuple[int, int]] = ()
 ) -> list[Cluster]:
-    """Find the best clusters among those that keep the `required` links."""
+    """Find the best clusters among those that keep the `required` links.
+
+    Each cluster brings one new variable, but for the first of a t-cherry tree.
+    """
     d = len(costs)
     reward = np.zeros((d, d))
     for a, b in required:
-        reward[a, b] = _REWARD
-    program = _Program(d)
-    for size in _sizes(k, costs.penalized):
-        members = _cliques(d, size).members
-        rewards = reward[members[:, :, None], members[:, None, :]].sum(axis=(1, 2))
-        program.add(size, subset_costs(costs, size) - rewards)
+        reward[a, b] = reward[b, a] = _REWARD
+    sizes = _sizes(k, costs.penalized)
+    whole = {} if costs.directed else {size: subset_costs(costs, size) for size in sizes}
+    program = _Program(d, sizes)
+    for size in sizes[:-1]:
+        cliques = _cliques(d, size)
+        if costs.directed:
+            steps = np.take_along_axis(
+                costs.extend(cliques.members, np.arange(d))[1], cliques.outside, 1
+            )
+        else:
+            steps = whole[size + 1][cliques.larger] - whole[size][:, None]
+        rewards = reward[cliques.members[:, :, None], cliques.outside[:, None, :]].sum(axis=1)
+        program.steps[size] = (steps - rewards).T
     program.solve()
-    top = 0 if costs.penalized else k
-    root = first_least(program.cost[top] + program.forest[top][-1])
-    below = program.unfold(top, root, 2 ** (d - top) - 1)
-    return [c for c in (tuple(_cliques(d, top).members[root].tolist()), *below) if c]
+    if costs.penalized:
+        return list(program.unfold(0, 0, 2**d - 1))
+    members = _cliques(d, k).members
+    rewards = reward[members[:, :, None], members[:, None, :]].sum(axis=(1, 2)) / 2
+    root = first_least(whole[k] - rewards + program.forest[k][-1])
+    return [tuple(members[root].tolist()), *program.unfold(k, root, 2 ** (d - k) - 1)]
 
 
 def _sizes(k: int, penalized: bool) -> range:
@@ -74,6 +92,7 @@ def _affordable(d: int, k: int, penalized: bool) -> bool:
 
 class _Cliques(NamedTuple):
     members: Array  # (m, size)
+    outside: Array  # (m, d - size)
     larger: Array  # (m, d - size) the rank with each outside variable added
     smaller: Array  # (m, size) the rank with each member removed
     holes: Array  # (m, size) the bit that this member then takes in a mask
@@ -90,35 +109,30 @@ def _cliques(d: int, size: int) -> _Cliques:
         larger[:, p] = rank(np.sort(np.column_stack([members, outside[:, p]])), d)
     for p in range(size):
         smaller[:, p] = rank(np.delete(members, p, axis=1), d)
-    return _Cliques(members, larger, smaller, members - np.arange(size))
+    return _Cliques(members, outside, larger, smaller, members - np.arange(size))
 
 
 class _Program:
     """The two tables, indexed [size][mask, clique]."""
 
-    def __init__(self, d: int) -> None:
-        self.d = d
-        self.cost: dict[int, Array] = {}
-        self.branch: dict[int, Array] = {}
-        self.forest: dict[int, Array] = {}
-
-    def add(self, size: int, cost: Array) -> None:
-        self.cost[size] = cost
-        self.branch[size] = np.full((2 ** (self.d - size), len(cost)), np.inf)
+    def __init__(self, d: int, sizes: range) -> None:
+        self.d, self.sizes = d, sizes
+        self.steps: dict[int, Array] = {}  # [size][outside variable, clique]: the cost of joining
+        shapes = {size: (2 ** (d - size), comb(d, size)) for size in sizes}
+        self.branch = {size: np.full(shape, np.inf) for size, shape in shapes.items()}
         # In a t-cherry tree nothing but a branch hangs from a separator.
-        if size == 0 or size - 1 in self.cost:
-            self.forest[size] = np.zeros_like(self.branch[size])
+        self.forest = {s: np.zeros(shapes[s]) for s in sizes if s == 0 or s - 1 in sizes}
 
     def solve(self) -> None:
         for count in range(1, self.d - min(self.forest) + 1):
-            for size, cost in self.cost.items():
+            for size in self.sizes:
                 masks = np.flatnonzero(np.bitwise_count(np.arange(2 ** (self.d - size))) == count)
-                step = 1 + _BATCH // (len(cost) * max(2 ** (count - 1), self.d))
+                step = 1 + _BATCH // (comb(self.d, size) * max(2 ** (count - 1), self.d))
                 for start in range(0, len(masks), step):
                     self._fill(size, masks[start : start + step])
 
     def _fill(self, size: int, masks: Array) -> None:
-        cliques = np.arange(len(self.cost[size]))
+        cliques = np.arange(comb(self.d, size))
         self.branch[size][masks] = self._attachments(size, cliques, masks).min(axis=0)
         if size in self.forest:
             pieces = _first_pieces(masks)
@@ -128,13 +142,13 @@ class _Program:
     def _attachments(self, size: int, cliques: Array, masks: Array) -> Array:
         """Cost, as (option, mask, clique), dropping each member and then adding each variable."""
         index, options = _cliques(self.d, size), []
-        if size - 1 in self.cost:
+        if size - 1 in self.sizes:
             wider = _insert_bit(masks[:, None], index.holes[cliques].T[:, None])
             options.append(self.branch[size - 1][wider, index.smaller[cliques].T[:, None]])
-        if size + 1 in self.cost:
+        if size + 1 in self.sizes:
             bits, larger = _bits(masks).T[:, :, None], index.larger.T[:, cliques][_bits(masks).T]
             below = self.forest[size + 1][_delete_bit(masks[:, None], bits), larger]
-            options.append(below + self.cost[size + 1][larger] - self.cost[size][cliques])
+            options.append(below + self.steps[size][:, cliques][_bits(masks).T])
         return np.concatenate(options)
 
     def unfold(self, size: int, clique: int, mask: int) -> Iterator[Cluster]:
@@ -149,7 +163,7 @@ class _Program:
     def _unfold_branch(self, size: int, clique: int, mask: int) -> Iterator[Cluster]:
         index, masks = _cliques(self.d, size), np.array([mask])
         option = first_least(self._attachments(size, np.array([clique]), masks).ravel())
-        n_drops = size if size - 1 in self.cost else 0
+        n_drops = size if size - 1 in self.sizes else 0
         if option < n_drops:
             wider = int(_insert_bit(masks, index.holes[clique, option])[0])
             yield from self._unfold_branch(size - 1, index.smaller[clique, option], wider)

@@ -41,27 +41,40 @@ def grow(
     by_gain: bool = True,
     progress: Progress = silent,
 ) -> list[Cluster]:
+    """As `grow_families`, and return all clusters, each sorted."""
+    added = grow_families(costs, k, clusters, by_gain, progress)
+    return [*clusters, *(tuple(sorted(family)) for family in added)]
+
+
+def grow_families(
+    costs: Costs,
+    k: int,
+    clusters: Sequence[Cluster],
+    by_gain: bool = True,
+    progress: Progress = silent,
+) -> list[Cluster]:
     """Add the best admissible hypercherry until every variable is in the tree.
 
     Its weight is the variable's gain from the separator if `by_gain`, and otherwise minus
-    its conditional entropy.
+    its conditional entropy. Each is returned as its separator and then its variable.
     """
-    clusters = list(clusters)
     frontier = Frontier(costs, clusters, by_gain)
     frontier.offer(separators_in(clusters, k, costs.penalized))
+    added: list[Cluster] = []
     n_steps = len(frontier.outside)
     for step in range(1, n_steps + 1):
         variable, separator = frontier.pop()
-        clusters.append(tuple(sorted((*separator, variable))))
-        frontier.offer(s for s in separators_in(clusters[-1:], k, costs.penalized) if variable in s)
+        added.append((*separator, variable))
+        frontier.offer(s for s in separators_in(added[-1:], k, costs.penalized) if variable in s)
         progress("growth", step, n_steps)
-    return clusters
+    return added
 
 
 def separators_in(clusters: Iterable[Cluster], k: int, any_size: bool) -> list[Cluster]:
     """List the sets that a new variable may join: of k - 1 variables, or of up to that."""
     sizes = range(k) if any_size else [k - 1]
-    return list({s for cluster in clusters for size in sizes for s in combinations(cluster, size)})
+    ordered = map(sorted, clusters)
+    return list({s for cluster in ordered for size in sizes for s in combinations(cluster, size)})
 
 
 class Frontier:

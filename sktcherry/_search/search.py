@@ -2,19 +2,31 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from .._counting import Costs, Memo, Workers
-from .._kernels import Array
+from .._counting import Costs, Memo, View, Workers
+from .._kernels import Array, Positions
 from ..graph import JunctionTree
+from ..graph._junction_tree import families, from_families, relabelled
+from .directed import greedy_families, optimal_families, refined_families
 from .exact import optimal_tree
 from .greedy import MALVESTUTO, SZANTAI_KOVACS, greedy_tree
 from .refine import refined_tree
 from .start import choose_start
 
 ALGORITHMS = (SZANTAI_KOVACS, MALVESTUTO, "refined", "exact")
+
+
+class Found(NamedTuple):
+    """The result of a search."""
+
+    tree: JunctionTree
+    start: str | None = None  # how the first cluster was sought, if one was
+    order: Sequence[int] = ()  # of the variables, if the costs were directed
 
 
 @dataclass(frozen=True)
@@ -34,18 +46,66 @@ class Search:
         k = min(self.k, len(cards))
         return choose_start(cards, n_rows, k) if self.start == "auto" or k <= 2 else self.start
 
-    def run(self, costs: Costs, workers: Workers) -> tuple[JunctionTree, str | None]:
-        """Return the tree, and how its first cluster was sought, if one was."""
+    def run(self, costs: Costs, workers: Workers) -> Found:
+        """Search for a tree over all variables of the costs."""
         k = min(self.k, len(costs))
         if k == 1:
-            return JunctionTree((v,) for v in range(len(costs))), None
+            return Found(JunctionTree((v,) for v in range(len(costs))))
         # With pairs the greedy search is Prim's algorithm, which is optimal.
         algorithm = SZANTAI_KOVACS if k == 2 and self.algorithm != MALVESTUTO else self.algorithm
-        if algorithm == "exact":
-            return optimal_tree(costs, k), None
+        search = replace(self, k=k, algorithm=algorithm)
+        if costs.directed:
+            return search._run_directed(costs, workers)
+        if algorithm in (SZANTAI_KOVACS, MALVESTUTO) and not costs.penalized:
+            return search._run(costs, workers)
+        # The other searches root the tree, or draw their moves, by position.
+        order = _by_cost(costs)
+        tree, start, _ = search.on_variables(order)._run(View(costs, order), workers)
+        return Found(relabelled(tree, order.tolist()), start)
+
+    def on_variables(self, order: Positions) -> Search:
+        """Return the same search, for the variables renumbered as they come in `order`."""
+        places = np.argsort(order).tolist()
+        return replace(self, init=self.init and relabelled(self.init, places))
+
+    def _run(self, costs: Costs, workers: Workers) -> Found:
+        k = self.k
+        if self.algorithm == "exact":
+            return Found(optimal_tree(costs, k))
         start = self.start_for(costs.cards, costs.total)
-        if algorithm != "refined":
-            return greedy_tree(costs, k, algorithm, start, workers), start
+        if self.algorithm != "refined":
+            return Found(greedy_tree(costs, k, self.algorithm, start, workers), start)
         trees = [greedy_tree(costs, k, a, start, workers) for a in (SZANTAI_KOVACS, MALVESTUTO)]
         rng = np.random.default_rng(self.seed)
-        return refined_tree(Memo(costs), k, trees, self.init, self.effort, rng, workers), start
+        return Found(
+            refined_tree(Memo(costs), k, trees, self.init, self.effort, rng, workers), start
+        )
+
+    def _run_directed(self, costs: Costs, workers: Workers) -> Found:
+        k, start = (
+            self.k,
+            None if self.algorithm == "exact" else self.start_for(costs.cards, costs.total),
+        )
+        if start is None:
+            steps = optimal_families(costs, k)
+        elif self.algorithm != "refined":
+            steps = greedy_families(
+                costs, k, self.algorithm == SZANTAI_KOVACS, start, workers.progress
+            )
+        else:
+            starts = [greedy_families(costs, k, by_gain, start) for by_gain in (True, False)]
+            starts += [families(self.init)] if self.init else []
+            rng = np.random.default_rng(self.seed)
+            steps = refined_families(costs, k, starts, self.effort, rng, workers.progress)
+        return Found(from_families(steps), start, [family[-1] for family in steps])
+
+
+def _by_cost(costs: Costs) -> Positions:
+    """Sort the variables by their own cost, and those that tie by their costs in all pairs."""
+    own = costs.singles.round(9)
+    _, group, sizes = np.unique(own, return_inverse=True, return_counts=True)
+    everything, in_pairs = np.arange(len(costs)), np.zeros(len(costs))
+    for variable in np.flatnonzero(sizes[group] > 1):
+        others = everything[everything != variable]
+        in_pairs[variable] = costs.extend([[variable]], others)[1].sum()
+    return np.lexsort([in_pairs.round(7), -own])

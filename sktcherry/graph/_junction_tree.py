@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 import operator
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import combinations
 
 Cluster = tuple[int, ...]
@@ -161,23 +161,46 @@ def links(clusters: Iterable[Cluster]) -> list[tuple[int, int]]:
     return sorted({pair for cluster in clusters for pair in combinations(cluster, 2)})
 
 
-def families(tree: JunctionTree, root: int | None = None) -> list[Cluster]:
+def families(tree: JunctionTree, place: Callable[[int], float] = float) -> list[Cluster]:
     """Spell a tree out one variable at a time.
 
     Each family ends with a new variable, after its parents in the order they came.
     The product of P(variable | parents) over the families is the tree's distribution.
-    A `root`, which must be in the first cluster, comes first.
+    The new variables of one cluster come by rising `place`.
     """
     rank: dict[int, int] = {}
     result = []
     for cluster, separator in zip(tree.clusters, ((), *tree.separators)):
         family = tuple(sorted(separator, key=rank.__getitem__))
         new = [variable for variable in cluster if variable not in rank]
-        for variable in sorted(new, key=lambda v: v != root):
+        for variable in sorted(new, key=place):
             rank[variable] = len(rank)
             family += (variable,)
             result.append(family)
     return result
+
+
+def from_families(steps: Iterable[Cluster]) -> JunctionTree:
+    """Undo `families`. A step whose parents are a whole cluster enlarges it in its place."""
+    clusters: list[Cluster] = []
+    positions: dict[Cluster, int] = {}
+    for family in steps:
+        cluster = tuple(sorted(family))
+        position = positions.pop(tuple(sorted(family[:-1])), len(clusters))
+        clusters[position : position + 1] = [cluster]
+        positions[cluster] = position
+    return JunctionTree(clusters)
+
+
+def relabelled(tree: JunctionTree, names: Sequence[int]) -> JunctionTree:
+    """Call each variable v ``names[v]``."""
+    return JunctionTree([names[v] for v in cluster] for cluster in tree)
+
+
+def arriving_together(tree: JunctionTree) -> list[int]:
+    """List the variables that enter the tree in one cluster with others."""
+    steps = zip(tree.clusters, ((), *tree.separators))
+    return [v for c, s in steps if len(c) > len(s) + 1 for v in c if v not in s]
 
 
 def maximal(clusters: Sequence[Cluster]) -> list[Cluster]:

@@ -49,3 +49,24 @@ def test_missing_as_a_category_or_an_error():
     for refused in (X, np.array([[np.nan, 1], [0, 1]])):
         with pytest.raises(ValueError, match=r"column 0.*missing"):
             TCherryJunctionTree(handle_missing="error").fit(refused)
+
+
+@pytest.mark.parametrize("algorithm", ["szantai-kovacs", "malvestuto", "refined", "exact"])
+@pytest.mark.parametrize("criterion", ["bic", "bdeu"])
+def test_gaps_invent_no_link_in_a_large_table(rng, criterion, algorithm):
+    cells = oracles.all_rows([3] * 5)
+    counts = rng.multinomial(10**7, np.array([0.3, 0.4, 0.3])[cells].prod(axis=1))
+    model = TCherryJunctionTree(criterion=criterion, algorithm=algorithm)
+    assert model.fit(np.where(cells == 2, np.nan, cells), sample_weight=counts).tree_.width == 1
+
+
+@pytest.mark.parametrize("criterion", ["likelihood", "bic", "bdeu"])
+@pytest.mark.parametrize("seed", range(4))
+def test_heavy_gaps_hide_no_link(criterion, seed):
+    rng = np.random.default_rng(seed)
+    X = rng.integers(2, size=(3000, 7))
+    for link in ((0, 1), (2, 3, 4)):  # a copy, and a XOR
+        linked = X.copy()
+        linked[:, link[-1]] = X[:, link[:-1]].sum(axis=1) % 2
+        model = TCherryJunctionTree(criterion=criterion).fit(oracles.with_gaps(rng, linked, 0.75))
+        assert any(set(link) <= set(cluster) for cluster in model.clusters_)

@@ -37,3 +37,10 @@ def test_em_finds_the_sources_and_stops_early(two_sources):
 def test_more_components_than_rows_and_no_smoothing():
     X = [[0, 1], [1, 0]]
     np.testing.assert_allclose(TCherryMixture(20, alpha=0).fit(X).predict_proba(X), 0.5)
+
+
+def test_an_impossible_held_out_row_does_not_stop_em(two_sources):
+    X = two_sources[0]
+    X = np.column_stack([X, np.where(np.arange(len(X)) < 19, np.arange(len(X)) + 1, 0)])
+    one, many = (TCherryMixture(2, 2, alpha=0, max_iter=n).fit(X).score(X) for n in (1, 30))
+    assert many > one + 0.01

@@ -29,7 +29,9 @@ def test_the_model_sums_to_one_and_obeys_the_product_formula(rng, k, algorithm, 
 @pytest.mark.parametrize("smoothing", SMOOTHINGS)
 def test_each_smoothing_follows_its_formula(rng, smoothing):
     X = rng.integers([2, 3, 4], size=(200, 3))
-    X[:150, 2] = X[:150, 0]  # so column 1 is the less useful parent
+    # Column 2 has the least entropy, so it comes last, and column 1 is its less useful parent.
+    X[:190, 2] = X[:190, 0] * (rng.random(190) < 0.2)
+    X[-4:, 2] = range(4)
     counts = oracles.table_of(X, [2, 3, 4])
     if smoothing == "backoff":
         expected = (counts.sum((0, 1)) + 1 / 4) / 201

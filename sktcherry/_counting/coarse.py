@@ -1,0 +1,22 @@
+"""Fewer, wider levels along a scale."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._kernels import Counts, Positions
+
+
+def coarse_levels(counts: Counts, n_ordered: int, most: int) -> Positions:
+    """Map each level of a variable to one of at most `most` runs of its ordered levels.
+
+    A level's place is midway between its rank and its quantile, so that neither a heavy
+    value nor a thin tail is lost in a run. Levels past the ordered ones stay apart.
+    """
+    if n_ordered <= most:
+        return np.arange(len(counts))
+    shares = counts[:n_ordered] / (counts[:n_ordered].sum() or 1)
+    widths = (shares + 1 / n_ordered) / (shares.sum() + 1)
+    places = np.cumsum(widths) - widths / 2
+    runs = np.unique(np.floor(places * most + 1e-6), return_inverse=True)[1]
+    return np.concatenate([runs, runs[-1] + 1 + np.arange(len(counts) - n_ordered)])

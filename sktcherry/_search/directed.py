@@ -1,0 +1,117 @@
+"""The four searches on directed costs, where it matters which variable joins which.
+
+A tree is here a list of *families*: each variable after its separator, in the order added.
+A separator may have any size below k.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from math import comb
+
+import numpy as np
+
+from .._counting import TOLERANCE, Costs, Progress, silent, unrank
+from ..graph._junction_tree import Cluster
+from .exact import check_exact, first_least, optimal_clusters
+from .greedy import grow_families
+from .prune import without
+
+_TRIPLE_WORK = 1e7  # rows times triples, to nominate the first cluster
+_FEWEST_ROWS = 400
+_EXACT_UP_TO = 9  # variables, for which "refined" just solves the problem
+_MOST_REGROWN = 12  # variables
+
+
+def greedy_families(
+    costs: Costs, k: int, by_gain: bool, start: str, progress: Progress = silent
+) -> list[Cluster]:
+    """Grow from the best pair or, with an exhaustive start, the best triple."""
+    first = _first_pair(costs, by_gain)
+    if k > 2 and by_gain and start == "exhaustive":
+        first = _first_triple(costs, first)
+    return [*first, *grow_families(costs, k, first, by_gain, progress)]
+
+
+def optimal_families(costs: Costs, k: int) -> list[Cluster]:
+    """Find the families of least cost."""
+    check_exact(costs, k)
+    seen: set[int] = set()
+    result = []
+    for cluster in optimal_clusters(costs, k):
+        (new,) = set(cluster) - seen
+        result.append((*without(cluster, new), new))
+        seen.add(new)
+    return result
+
+
+def refined_families(
+    costs: Costs,
+    k: int,
+    starts: Sequence[list[Cluster]],
+    effort: int,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> list[Cluster]:
+    """Improve the given trees, and `effort` more grown from random roots, and take the best."""
+    if len(costs) <= _EXACT_UP_TO:
+        return optimal_families(costs, k)
+    roots = [[(root,)] for root in rng.permutation(len(costs))[:effort].tolist()]
+    trees = [*starts, *([*root, *grow_families(costs, k, root)] for root in roots)]
+    climbed = []
+    for tree in trees:
+        climbed.append(_climbed(costs, k, tree))
+        progress("refinement", len(climbed), len(trees))
+    return climbed[first_least(np.array([families_cost(costs, tree) for tree in climbed]))]
+
+
+def families_cost(costs: Costs, tree: Iterable[Cluster]) -> float:
+    """Return the sum of each variable's cost given its separator."""
+    return sum(float(costs.extend([family[:-1]], family[-1:])[1][0, 0]) for family in tree)
+
+
+def _first_pair(costs: Costs, by_gain: bool) -> list[Cluster]:
+    everything = np.arange(len(costs))
+    given = costs.extend(everything[:, None], everything)[1]  # [parent, child]
+    losses = given - costs.singles if by_gain else given + costs.singles[:, None]
+    parent, child = divmod(first_least(losses.ravel()), len(costs))
+    return (
+        [(parent,), (parent, child)] if given[parent, child] < costs.singles[child] else [(parent,)]
+    )
+
+
+def _first_triple(costs: Costs, pair: list[Cluster]) -> list[Cluster]:
+    """Look for three variables that depend on each other more than any two, as in a XOR."""
+    d = len(costs)
+    sampled = costs.on_fewer_rows(max(int(_TRIPLE_WORK / comb(d, 3)), _FEWEST_ROWS))
+    pairs = unrank(range(comb(d - 1, 2)), 2, d)
+    losses = sampled.extend(pairs, np.arange(d), first=pairs[:, 1] + 1)[1] - sampled.singles
+    best, child = divmod(first_least(losses.ravel()), d)
+    a, b = pairs[best].tolist()
+    triple: list[Cluster] = [(a,), (a, b), (a, b, child)]
+
+    def gain(tree: list[Cluster]) -> float:
+        return costs.singles[list(tree[-1])].sum() - families_cost(costs, tree)
+
+    # The best pair will be joined by a third variable too, so the triple must beat it twice.
+    return triple if gain(triple) > max(2 * gain(pair), 0) + TOLERANCE else pair
+
+
+def _climbed(costs: Costs, k: int, tree: list[Cluster]) -> list[Cluster]:
+    """Take out a variable with all that hang from it, and grow them back, while that pays."""
+    improved = True
+    while improved:
+        improved = False
+        for variable in [family[-1] for family in tree[1:]]:
+            gone = {variable}
+            for family in tree:
+                if gone.intersection(family):
+                    gone.add(family[-1])
+            kept = [family for family in tree if family[-1] not in gone]
+            if len(gone) > _MOST_REGROWN or not kept:
+                continue
+            old = [family for family in tree if family[-1] in gone]
+            new = grow_families(costs, k, kept)
+            if families_cost(costs, new) < families_cost(costs, old) - TOLERANCE:
+                tree, improved = [*kept, *new], True
+    return tree
