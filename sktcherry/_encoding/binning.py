@@ -7,9 +7,11 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import xlogy
 
-from .._kernels import Array
+from .._kernels import Array, Positions, Weights
 
 _SLACK = 1e-9
+_HEAVY = 0.02  # the least share of the rows that gives a value a bin to itself
+_TAIL_FLOOR = 0.1  # the outermost bins hold about a quarter as many rows as the middle ones
 
 
 def find_bins(values: Array, weights: Array, n_bins: int) -> tuple[Array, Array]:
@@ -25,12 +27,60 @@ def find_bins(values: Array, weights: Array, n_bins: int) -> tuple[Array, Array]
         cuts = {0, len(values), *_nearest(running, np.linspace(0, running[-1], n_bins + 1))}
     # Ties, or a weak signal, leave bins to spare. They halve the heaviest ones, since a
     # column that says nothing alone may still matter with another.
-    while len(cuts) <= min(n_bins, len(values)):
+    _halve_heaviest(cuts, running, n_bins)
+    return _bins(values, totals, np.array(sorted(cuts)))
+
+
+def shaped_bins(
+    values: Array, weights: Weights, positions: Array, n_bins: int
+) -> tuple[Array, Array]:
+    """As `find_bins`, with a bin for each heavy value and narrower bins toward the tails.
+
+    Values at one of the grid's `positions` stay together.
+    """
+    firsts = np.flatnonzero(np.append(True, np.diff(positions) > 0))
+    grouped = np.add.reduceat(weights, firsts)
+    if len(firsts) <= n_bins:
+        return _bins(values, weights, np.append(firsts, len(values)))
+    heavy = np.flatnonzero(grouped >= grouped.sum() * max(2 / n_bins, _HEAVY))[: (n_bins - 1) // 2]
+    cuts = {0, len(grouped), *heavy.tolist(), *(heavy + 1).tolist()}
+    # The others share the bins by a measure in which no value counts for more than one bin.
+    measure = grouped.copy()
+    measure[heavy] = 0
+    quantiles = (np.cumsum(measure) - measure / 2) / measure.sum()
+    measure /= _TAIL_FLOOR + np.sqrt(quantiles * (1 - quantiles))
+    for _ in range(4):
+        measure = np.minimum(measure, measure.sum() / (n_bins - len(heavy)))
+    running = np.append(0, measure.cumsum())
+    cuts.update(_nearest(running, np.linspace(0, running[-1], n_bins + 3 - len(cuts))[1:-1]))
+    _halve_heaviest(cuts, running, n_bins)
+    return _bins(values, weights, np.append(firsts, len(values))[sorted(cuts)])
+
+
+def given_bins(values: Array, weights: Weights, edges: Array) -> Array:
+    """Return each bin's median, or its middle if it is empty."""
+    bounds = np.concatenate([[0], np.searchsorted(values, edges[1:-1]), [len(values)]])
+    medians = _between(edges[:-1], edges[1:])
+    if values.dtype.kind in "iu" and edges.dtype.kind == "f":
+        medians = np.ceil(edges[:-1]).astype(np.int64)
+    used = np.diff(bounds) > 0
+    medians = medians.astype(np.promote_types(medians.dtype, values.dtype))
+    medians[used] = _bins(values, weights, np.unique(bounds))[1]
+    return medians
+
+
+def _halve_heaviest(cuts: set[int], running: Array, n_bins: int) -> None:
+    """Add cuts until there are `n_bins` bins, or one for each value."""
+    while len(cuts) <= min(n_bins, len(running) - 1):
         wide = [(a, b) for a, b in pairwise(sorted(cuts)) if b - a > 1]
         a, b = wide[_first_largest(np.array([running[b] - running[a] for a, b in wide]))]
-        (middle,) = _nearest(running, np.array([running[a] + running[b]]) / 2)
+        middle = a + _nearest(running[a : b + 1], np.array([running[a] + running[b]]) / 2)[0]
         cuts.add(min(max(middle, a + 1), b - 1))
-    bounds = np.array(sorted(cuts))
+
+
+def _bins(values: Array, weights: Weights, bounds: Positions) -> tuple[Array, Array]:
+    """Return the edges and the medians of the bins that start at `bounds`."""
+    running = np.append(0, weights.cumsum())
     halves = (running[bounds[:-1]] + running[bounds[1:]]) / 2 - _SLACK * running[-1]
     medians = np.clip(np.searchsorted(running, halves) - 1, bounds[:-1], bounds[1:] - 1)
     inner = _between(values[bounds[1:-1] - 1], values[bounds[1:-1]])

@@ -15,13 +15,14 @@ from .arrays import (
     Layout,
     Levels,
     Logs,
+    Mask,
     Positions,
     SparseStore,
     Store,
     Weights,
 )
 from .loader import active_kernel, incrementing, propagation, scanning
-from .propagate import log_sum, scores_without_each
+from .propagate import log_sum
 
 __all__ = [
     "BDEU",
@@ -38,6 +39,7 @@ __all__ = [
     "Layout",
     "Levels",
     "Logs",
+    "Mask",
     "Positions",
     "SparseStore",
     "Store",
@@ -47,5 +49,4 @@ __all__ = [
     "log_sum",
     "propagation",
     "scanning",
-    "scores_without_each",
 ]

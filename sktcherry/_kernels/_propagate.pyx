@@ -12,7 +12,30 @@ cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, exp, log
 from libc.stdint cimport int16_t
-from libc.string cimport memcmp, memset
+from libc.string cimport memcmp, memcpy, memset
+
+
+cdef inline double largest(const double* line, Py_ssize_t card) noexcept nogil:
+    cdef Py_ssize_t level
+    cdef double top = -INFINITY
+    for level in range(card):
+        top = max(top, line[level])
+    return top
+
+
+cdef inline double normalize(double* line, Py_ssize_t card) noexcept nogil:
+    """Turn logarithms into a distribution, or into zeros, and return the log of their sum."""
+    cdef Py_ssize_t level
+    cdef double total = 0, top = largest(line, card)
+    if top == -INFINITY:
+        memset(line, 0, card * sizeof(double))
+        return top
+    for level in range(card):
+        line[level] = 1 if line[level] == top else exp(line[level] - top)
+        total += line[level]
+    for level in range(card):
+        line[level] /= total
+    return top + log(total)
 
 
 @cython.final
@@ -104,24 +127,10 @@ cdef class Pass:
     cdef void eliminate(self, Py_ssize_t s, bint maximize) noexcept nogil:
         """Sum a bucket's own variable out, and leave its distribution given the parents."""
         cdef Py_ssize_t i, level, card = self.cards[self.own(s)]
-        cdef double top, total
         cdef double* line
         for i in range(self.size[s] // card):
             line = &self.buckets[self.place[s] + i * card]
-            top = -INFINITY
-            for level in range(card):
-                top = max(top, line[level])
-            if top == -INFINITY:
-                memset(line, 0, card * sizeof(double))
-            elif not maximize:
-                total = 0
-                for level in range(card):
-                    line[level] = 1 if line[level] == top else exp(line[level] - top)
-                    total += line[level]
-                for level in range(card):
-                    line[level] /= total
-                top += log(total)
-            self.messages[self.place[s] + i] = top
+            self.messages[self.place[s] + i] = largest(line, card) if maximize else normalize(line, card)
 
     cdef double collect(self, bint maximize) noexcept nogil:
         cdef Py_ssize_t s, t, i
@@ -178,11 +187,45 @@ cdef class Pass:
         return &self.buckets[self.place[s] + i * self.cards[self.own(s)]]
 
 
+@cython.final
+cdef class Blankets:
+    """For each variable, the tables that hold it, and its stride in each."""
+
+    cdef Pass p
+    cdef const Py_ssize_t[::1] starts, steps, strides
+    cdef double[::1] line
+
+    def __init__(self, Pass p, layout):
+        by_variable = np.argsort(layout.members, kind="stable")
+        self.p = p
+        self.starts = np.searchsorted(layout.members[by_variable], np.arange(p.n_steps + 1))
+        self.steps = np.repeat(np.arange(p.n_steps), np.diff(layout.starts))[by_variable]
+        self.strides = layout.strides[by_variable]
+        self.line = np.empty(layout.cards.max())
+
+    cdef bint has_gap(self, Py_ssize_t variable) noexcept nogil:
+        cdef Py_ssize_t i, j
+        for i in range(self.starts[variable], self.starts[variable + 1]):
+            for j in range(self.p.starts[self.steps[i]], self.p.starts[self.steps[i] + 1]):
+                if self.p.row[self.p.members[j]] < 0:
+                    return True
+        return False
+
+    cdef void gather(self, Py_ssize_t variable) noexcept nogil:
+        """Add up, for each level of a variable, the tables that hold it in the complete row."""
+        cdef Py_ssize_t i, level, stride, card = self.p.cards[variable]
+        cdef const double* cells
+        memset(&self.line[0], 0, card * sizeof(double))
+        for i in range(self.starts[variable], self.starts[variable + 1]):
+            stride = self.strides[i]
+            cells = &self.p.tables[self.p.cell(self.steps[i]) - self.p.row[variable] * stride]
+            for level in range(card):
+                self.line[level] += cells[level * stride]
+
+
 cdef Py_ssize_t first_best(const double* line, Py_ssize_t card) noexcept nogil:
     cdef Py_ssize_t level
-    cdef double top = -INFINITY
-    for level in range(card):
-        top = max(top, line[level])
+    cdef double top = largest(line, card)
     for level in range(card):
         if line[level] >= top - 1e-10:
             return level
@@ -218,8 +261,8 @@ def log_likelihood(layout, tables, const int16_t[:, ::1] codes):
     return result
 
 
-def observed_counts(layout, const int16_t[:, ::1] codes, const double[::1] weights):
-    result = np.zeros(layout.offsets[len(layout.cards)])
+def observed_counts(layout, const int16_t[:, ::1] codes, const double[::1] weights, onto=None):
+    result = np.zeros(layout.offsets[len(layout.cards)]) if onto is None else onto
     cdef Pass p = Pass(layout, result)
     cdef double[::1] counts = result
     cdef Py_ssize_t r, s, j
@@ -306,3 +349,52 @@ def complete(layout, tables, const int16_t[:, ::1] codes, const double[:, ::1] u
                     else:
                         filled[r, variable] = draw(line, p.cards[variable], uniforms[r, variable])
     return result, scores
+
+
+def resample(layout, tables, codes, gaps, const double[:, ::1] uniforms):
+    cdef Pass p = Pass(layout, tables)
+    cdef Blankets blankets = Blankets(p, layout)
+    result = np.array(codes, order="C")
+    cdef int16_t[:, ::1] filled = result
+    cdef const unsigned char[:, ::1] marked = np.ascontiguousarray(gaps).view(np.uint8)
+    cdef Py_ssize_t r, s, variable, card
+    with nogil:
+        for r in range(filled.shape[0]):
+            p.load(&filled[r, 0])
+            for s in range(p.n_steps):
+                variable = p.own(s)
+                if marked[r, variable]:
+                    card = p.cards[variable]
+                    blankets.gather(variable)
+                    normalize(&blankets.line[0], card)
+                    filled[r, variable] = draw(&blankets.line[0], card, uniforms[r, variable])
+    return result
+
+
+def scores_without_each(layout, tables, const int16_t[:, ::1] codes):
+    cdef Pass p = Pass(layout, tables)
+    cdef Blankets blankets = Blankets(p, layout)
+    result = np.empty((codes.shape[0], codes.shape[1]))
+    cdef double[:, ::1] out = result
+    cdef int16_t[::1] row = np.empty(codes.shape[1], np.int16)
+    cdef Py_ssize_t r, variable
+    cdef double whole, own
+    cdef bint has_gaps
+    with nogil:
+        for r in range(codes.shape[0]):
+            memcpy(&row[0], &codes[r, 0], p.n_steps * sizeof(int16_t))
+            has_gaps = p.load(&row[0])
+            whole = p.collect(False)
+            for variable in range(p.n_steps):
+                if row[variable] < 0:
+                    out[r, variable] = whole
+                elif whole > -INFINITY and not (has_gaps and blankets.has_gap(variable)):
+                    blankets.gather(variable)
+                    own = blankets.line[row[variable]]
+                    out[r, variable] = whole - own + normalize(&blankets.line[0], p.cards[variable])
+                else:
+                    row[variable] = -1
+                    p.load(&row[0])
+                    out[r, variable] = p.collect(False)
+                    row[variable] = codes[r, variable]
+    return result

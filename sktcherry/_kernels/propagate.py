@@ -7,12 +7,13 @@ gaps, of the product of the potentials. It is -inf for an impossible row.
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, Layout
+from .arrays import Array, Codes, Counts, Layout, Logs, Mask, Positions
 
 _BATCH = 1 << 21  # rows times cells held at once
 
@@ -29,14 +30,19 @@ def log_likelihood(layout: Layout, tables: Array, codes: Array) -> Array:
     return scores
 
 
-def observed_counts(layout: Layout, codes: Array, weights: Array) -> Array:
-    """Count each step's table on the rows that have no gap among its members."""
-    counts = np.zeros(layout.offsets[-1])
+def observed_counts(
+    layout: Layout, codes: Array, weights: Array, onto: Counts | None = None
+) -> Counts:
+    """Count each step's table on the rows that have no gap among its members.
+
+    The counts are added `onto` earlier ones in place, if those are given.
+    """
+    counts = np.zeros(layout.offsets[-1]) if onto is None else onto
     for step in _steps(layout, counts):
         own = codes[:, step.members]
         seen = (own >= 0).all(axis=1)
         cells = np.ravel_multi_index(tuple(own[seen].T), step.table.shape)
-        step.table.ravel()[:] = np.bincount(cells, weights[seen], step.table.size)
+        np.add.at(step.table.ravel(), cells, weights[seen])
     return counts
 
 
@@ -72,10 +78,7 @@ def posteriors(layout: Layout, tables: Array, codes: Array) -> tuple[Array, Arra
 
 
 def scores_without_each(layout: Layout, tables: Array, codes: Array) -> Array:
-    """Return, for each cell, the score that its row would have with a gap there.
-
-    This needs every table whole, so it has no compiled twin.
-    """
+    """Return, for each cell, the score that its row would have with a gap there."""
     steps = _steps(layout, tables)
     scores = np.empty(codes.shape)
     for rows in _batches(len(codes), tables):
@@ -94,17 +97,18 @@ def complete(
     """
     steps = _steps(layout, tables)
     filled, scores = codes.copy(), np.empty(len(codes))
-    for rows in _batches(len(codes), tables):
-        up = _collect(steps, codes[rows], maximize=uniforms is None)
+    is_one_row = len(codes) > 1 and bool((codes == codes[0]).all())  # as when sampling
+    for rows in [slice(None)] if is_one_row else _batches(len(codes), tables):
+        up = _collect(steps, codes[:1] if is_one_row else codes[rows], maximize=uniforms is None)
         scores[rows], block = up.scores, filled[rows]
+        sources = np.arange(len(block)) * (not is_one_row)
         for step, bucket in zip(steps, up.buckets):
             *parents, variable = step.members
-            line = bucket[(np.arange(len(block)), *block[:, parents].T)]
+            line = bucket[(sources, *block[:, parents].T)]
             if uniforms is None:
                 chosen = (line >= line.max(axis=1, keepdims=True) - 1e-10).argmax(axis=1)
             else:
-                running = _normalized(line, log_sum(line, 1)).cumsum(axis=1)
-                chosen = (running > uniforms[rows, variable, None] * running[:, -1:]).argmax(axis=1)
+                chosen = _drawn(line, uniforms[rows, variable])
             block[:, variable] = np.where(block[:, variable] < 0, chosen, block[:, variable])
     return filled, scores
 
@@ -192,3 +196,31 @@ def _distribute(steps: list[_Step], up: _Upward) -> Iterator[tuple[int, Array]]:
 
 def _normalized(joint: Array, scores: Array) -> Array:
     return np.exp(joint - np.nan_to_num(scores, neginf=0).reshape(-1, *[1] * (joint.ndim - 1)))
+
+
+def resample(layout: Layout, tables: Logs, codes: Codes, gaps: Mask, uniforms: Array) -> Codes:
+    """Draw the marked cells of complete rows again, in turn, each given the rest of its row.
+
+    This is one sweep of Gibbs's sampler. Unlike `complete`, it takes no longer where several
+    gaps share a cluster.
+    """
+    steps, filled = _steps(layout, tables), codes.copy()
+    holders: dict[int, list[_Step]] = defaultdict(list)
+    for step in steps:
+        for member in step.members:
+            holders[member].append(step)
+    for step in steps:
+        variable = step.members[-1]
+        rows = np.flatnonzero(gaps[:, variable])
+        line = np.zeros((len(rows), layout.cards[variable]))
+        for holder in holders[variable]:
+            others = [member for member in holder.members if member != variable]
+            table = np.moveaxis(holder.table, holder.members.index(variable), -1)
+            line += table[tuple(filled[rows][:, others].T)]
+        filled[rows, variable] = _drawn(line, uniforms[rows, variable])
+    return filled
+
+
+def _drawn(log_weights: Logs, uniforms: Array) -> Positions:
+    running = _normalized(log_weights, log_sum(log_weights, 1)).cumsum(axis=1)
+    return (running > uniforms[:, None] * running[:, -1:]).argmax(axis=1)

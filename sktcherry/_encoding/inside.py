@@ -1,0 +1,228 @@
+"""The distribution inside the bins of a quantity: P(value | bin).
+
+The grid is cut into *pieces*, and a piece's share of its bin is spread evenly over its
+positions. A point mass is a piece of one position. The first and the last piece are tails,
+in which the chance of lying x or more positions out is (1 + x / scale)⁻².
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import polygamma
+
+from .._kernels import Array, Counts, Logs, Positions, Weights
+from .grid import FARTHEST, Grid
+
+_ROWS_PER_PIECE = 24
+_PIECES_PER_BIN = 8
+_MOST_PIECES = 1 << 14  # that a stream keeps
+_GULF = 30  # times the spacing of the values beside it
+_THRESHOLDS = 2.0 ** np.arange(12)
+_OUTERMOST = 8  # values, whose spacing gives a tail its scale
+
+
+@dataclass(frozen=True, eq=False)
+class Inside:
+    """With p pieces, which include the two tails, and b bins."""
+
+    grid: Grid
+    bounds: Array  # (p - 1,) the first position of each piece but the lower tail
+    shares: Array  # (p,) of its bin
+    firsts: Positions  # (b + 1,) the first piece of each bin, and then p
+    scales: Array  # (2,) of the lower and the upper tail
+
+    @cached_property
+    def _widths(self) -> Array:
+        """The positions in each piece. A tail counts as 1."""
+        return np.concatenate([[1], np.diff(self.bounds), [1]])
+
+    @cached_property
+    def _before(self) -> Array:
+        """The sum of the shares before each piece. Each bin adds 1."""
+        return np.append(0, np.cumsum(self.shares))
+
+    @cached_property
+    def _starts(self) -> Array:
+        """Each piece's first position, and for the lower tail its last."""
+        return np.append(self.bounds[0] - 1, self.bounds)
+
+    def log_shares(self, values: Array, bins: Positions) -> Logs:
+        """Return log P(value | bin)."""
+        positions = self.grid.positions(values)
+        pieces = np.searchsorted(self.bounds, positions, side="right")
+        # A value that is off the grid may be rounded across the edge of its bin.
+        pieces = np.clip(pieces, self.firsts[bins], self.firsts[bins + 1] - 1)
+        result = np.log(self.shares / self._widths)[pieces]
+        for tail, scale in zip((0, len(self.bounds)), self.scales):
+            out = scale + np.abs(positions[pieces == tail] - self._starts[tail])
+            # The survival at `out`, times the share of it that ends there.
+            last = -np.expm1(-2 * np.log1p(1 / out))
+            result[pieces == tail] += 2 * np.log(scale / out) + np.log(last)
+        return result
+
+    def below(self, positions: Array) -> Array:
+        """Return the sum, over the bins, of the share that lies below each position."""
+        pieces = np.searchsorted(self.bounds, positions, side="right")
+        distances = np.abs(positions - self.bounds[np.maximum(pieces - 1, 0)])
+        lower, upper = ((1 + distances / scale) ** -2.0 for scale in self.scales)
+        parts = np.select(
+            [pieces == 0, pieces == len(self.bounds)],
+            [lower, 1 - upper],
+            distances / self._widths[pieces],
+        )
+        return self._before[pieces] + parts * self.shares[pieces]
+
+    def quantiles(self, bins: Positions, levels: Array) -> Array:
+        """Return the least position in each bin at which the share so far passes a level."""
+        targets = self._before[self.firsts[bins]] + levels
+        pieces = np.searchsorted(self._before, targets, side="right") - 1
+        pieces = np.clip(pieces, self.firsts[bins], self.firsts[bins + 1] - 1)
+        parts = np.clip((targets - self._before[pieces]) / self.shares[pieces], 1e-12, 1 - 1e-12)
+        down = np.floor(self.scales[0] * (parts**-0.5 - 1))
+        up = np.floor(self.scales[1] * ((1 - parts) ** -0.5 - 1))
+        along = np.floor(parts * self._widths[pieces])
+        return self._starts[pieces] + np.select(
+            [pieces == 0, pieces == len(self.bounds)], [-down, up], along
+        )
+
+    @cached_property
+    def means(self) -> Array:
+        """The mean position in each bin."""
+        return np.add.reduceat(self.shares * self._centres, self.firsts[:-1])
+
+    @cached_property
+    def _centres(self) -> Array:
+        centres = self._starts + (self._widths - 1) / 2
+        # The sum of the survival over x = 1, 2, ... is s² times the trigamma function of s + 1.
+        centres[[0, -1]] += [-1, 1] * self.scales**2 * polygamma(1, self.scales + 1)
+        return centres
+
+    @cached_property
+    def modes(self) -> tuple[Array, Logs]:
+        """The likeliest position in each bin, short of the tails, and its log-share."""
+        log_shares = np.log(self.shares / self._widths)
+        log_shares[[0, -1]] = -np.inf
+        best = [first + log_shares[first:end].argmax() for first, end in pairwise(self.firsts)]
+        return np.floor(self._centres[best]), log_shares[best]
+
+
+def bin_starts(grid: Grid, edges: Array) -> Array:
+    """Return the first position at or above each edge."""
+    return np.clip(np.ceil(grid.offsets(edges) - 1e-6), -FARTHEST, FARTHEST)
+
+
+def fit_inside(grid: Grid, edges: Array, values: Array, weights: Weights, seen: Counts) -> Inside:
+    """Learn the distribution from sorted values, each `seen` in so many independent rows."""
+    cuts = bin_starts(grid, edges[1:-1])
+    positions, group = np.unique(
+        np.clip(grid.positions(values), -FARTHEST, FARTHEST), return_inverse=True
+    )
+    weights, seen = np.bincount(group, weights), np.bincount(group, seen)
+    weights *= seen.sum() / weights.sum()
+    ends = np.concatenate([positions[:1], positions[-1:] + 1, cuts[:1] - 1, cuts[-1:] + 1])
+    bin_bounds = np.concatenate([[ends.min()], cuts, [ends.max()]])
+
+    # What a value has beyond the threshold is a point mass. The rest is spread over its piece.
+    smooth_bounds = _smooth_bounds(bin_bounds, positions)
+    pieces = np.searchsorted(smooth_bounds, positions, side="right") - 1
+    threshold = _best_threshold(seen, pieces, np.diff(smooth_bounds))
+    points = weights * np.maximum(1 - threshold / seen, 0)
+    smooth = np.bincount(pieces, weights - points, len(smooth_bounds) - 1) + 0.1
+
+    is_point = points > 0
+    bounds = np.unique(
+        np.concatenate([smooth_bounds, positions[is_point], positions[is_point] + 1])
+    )
+    owners = np.searchsorted(smooth_bounds, bounds[:-1], side="right") - 1
+    masses = np.diff(bounds) * (smooth / np.diff(smooth_bounds))[owners]
+    masses[np.searchsorted(bounds, positions[is_point])] += points[is_point]
+
+    zero = np.inf if values.dtype.kind == "M" else grid.offsets(np.zeros(1, grid.origin.dtype))[0]
+    lower, upper = _tail(-positions[::-1], seen[0], -zero), _tail(positions, seen[-1], zero)
+    masses = np.concatenate([[lower[0]], masses, [upper[0]]])
+    firsts = np.concatenate([[0], np.searchsorted(bounds, cuts) + 1, [len(masses)]])
+    return Inside(grid, bounds, _shares(masses, firsts), firsts, np.array([lower[1], upper[1]]))
+
+
+def mixed(one: Inside, one_rows: Counts, other: Inside, other_rows: Counts) -> Inside:
+    """Mix two distributions on the same bins, in proportion to their rows in each."""
+    cuts = one.bounds[one.firsts[1:-1] - 1]
+    parts = ((one, one_rows + 1e-9), (other, other_rows))
+
+    def masses_between(bounds: Array) -> Array:
+        bins = np.append(0, np.searchsorted(cuts, bounds, side="right"))
+        spread = [
+            np.diff(part.below(bounds), prepend=0, append=len(rows)) * rows[bins]
+            for part, rows in parts
+        ]
+        return np.maximum(spread[0] + spread[1], 1e-15)
+
+    bounds = np.union1d(one.bounds, other.bounds)
+    if len(bounds) > _MOST_PIECES:  # keep the bounds of the heaviest pieces
+        masses = masses_between(bounds)
+        heaviest = np.argsort(-np.maximum(masses[:-1], masses[1:]), kind="stable")[
+            : _MOST_PIECES // 2
+        ]
+        bounds = np.unique(np.concatenate([bounds[heaviest], bounds[::8], bounds[-1:], cuts]))
+    firsts = np.concatenate([[0], np.searchsorted(bounds, cuts) + 1, [len(bounds) + 1]])
+    lower = one if one.bounds[0] <= other.bounds[0] else other
+    upper = one if one.bounds[-1] >= other.bounds[-1] else other
+    scales = np.array([lower.scales[0], upper.scales[1]])
+    return Inside(one.grid, bounds, _shares(masses_between(bounds), firsts), firsts, scales)
+
+
+def _shares(masses: Array, firsts: Positions) -> Array:
+    return masses / np.add.reduceat(masses, firsts[:-1]).repeat(np.diff(firsts))
+
+
+def _smooth_bounds(bin_bounds: Array, positions: Array) -> Array:
+    """Cut bins into pieces of equally many values, and ever smaller ones toward both ends."""
+    ranks = np.searchsorted(positions, bin_bounds)
+    chosen = []
+    for first, end in pairwise(ranks.tolist()):
+        n_pieces = min((end - first) // _ROWS_PER_PIECE, _PIECES_PER_BIN)
+        chosen += [first + (end - first) * i // n_pieces for i in range(1, n_pieces)]
+    for distance in 3 * 2 ** np.arange(8):
+        chosen += [distance] * int(2 * distance <= ranks[1])
+        chosen += [len(positions) - distance] * int(2 * distance <= len(positions) - ranks[-2])
+    after = np.array(chosen, np.intp)
+    middles = np.ceil((positions[after - 1] + positions[after]) / 2)
+    shores = [_shores(positions), 1 - _shores(-positions[::-1])]
+    return np.unique(np.concatenate([bin_bounds, middles, *shores]))
+
+
+def _shores(positions: Array) -> Array:
+    """Return where a run of close values ends before a far larger gap, which is no part of it."""
+    spacings = (positions[4:-1] - positions[:-5]) / 4
+    is_gulf = np.diff(positions)[4:] > _GULF * spacings
+    return np.ceil(positions[4:-1] + 1 + spacings)[is_gulf]
+
+
+def _best_threshold(seen: Counts, pieces: Positions, widths: Array) -> float:
+    """Choose the threshold under which each row is likeliest when it is left out."""
+    rest = np.maximum(seen - 1, 0)
+    scores = []
+    for threshold in _THRESHOLDS[: 1 + np.searchsorted(_THRESHOLDS, seen.max())]:
+        spread = np.minimum(seen, threshold)
+        others = np.bincount(pieces, spread)[pieces] - spread + np.minimum(rest, threshold)
+        left_out = np.maximum(rest - threshold, 0) + (np.maximum(others, 0) + 0.1) / widths[pieces]
+        scores.append(round((seen * np.log(left_out)).sum(), 6))
+    return float(_THRESHOLDS[np.argmax(scores)])
+
+
+def _tail(positions: Array, seen: float, zero: float) -> tuple[float, float]:
+    """Return the mass, in rows, and the scale of the tail above some rising positions.
+
+    About one more row would set a new record, but hardly any would pass a cap that many rows
+    have reached, or change the sign of a column that keeps to one side of 0.
+    """
+    outermost = positions[-_OUTERMOST:]
+    scale = max(2 * (outermost[-1] - outermost[0]) / max(len(outermost) - 1, 1), 1.0)
+    mass, room = 1 / max(seen, 1), zero - positions[-1]
+    if not -0.5 < room < 30 * scale:
+        return mass, scale
+    return (mass * 1e-3, scale) if room < 0.5 else (mass, max(room / 30, 0.03))
