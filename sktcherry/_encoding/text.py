@@ -1,0 +1,102 @@
+"""Read a column of text as the numbers or dates that it holds."""
+
+from __future__ import annotations
+
+import datetime as dt
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._kernels import Array
+from .cells import ORDERED_KINDS, Cells, objects, read_cells
+from .names import brief
+from .text_dates import DateForm, date_forms
+from .text_numbers import NumberForm, number_forms
+
+Form = NumberForm | DateForm
+
+_MOST_STRAYS = 8  # distinct ones, or 1% of the distinct cells
+
+
+class Reading(NamedTuple):
+    """The result of reading distinct values in one form."""
+
+    cells: Cells  # a pick for each value; -1 for a stray
+    strays: list[Any]
+    form: Form
+
+
+class AmbiguousTextError(ValueError):
+    """Two forms read the same cells, with different results."""
+
+
+def read_as(values: Array, form: Form) -> Reading:
+    """Read distinct values. Those that are numbers or dates already stay as they are."""
+    kinds = (int, float, Decimal) if isinstance(form, NumberForm) else (dt.date, np.datetime64)
+    read = [
+        form.read(value) if isinstance(value, str) else value if isinstance(value, kinds) else None
+        for value in values
+    ]
+    strays = [value for value, result in zip(values, read) if result is None]
+    return Reading(read_cells(objects(read)), strays, form)
+
+
+def best_reading(values: Array, kinds: str = "fM") -> Reading | None:
+    """Read distinct values in the form that leaves fewest strays, if any form reads some.
+
+    `kinds` has "f" to try numbers, and "M" to try dates.
+    """
+    texts = [value for value in values if isinstance(value, str)]
+    forms: list[Form] = [*date_forms(texts)] if "M" in kinds else []
+    if "f" in kinds:  # first, so that 3.2020 is a number
+        forms[:0] = number_forms(texts)
+    if not forms and len(texts) < len(values):  # the text is all strays
+        is_date = any(isinstance(value, dt.date) for value in values)
+        forms = [DateForm("%Y-%m-%d") if is_date else NumberForm()]
+    readings = [read_as(values, form) for form in forms]
+    readings = [
+        r for r in readings if r.cells.values.dtype.kind in ORDERED_KINDS and len(r.cells.values)
+    ]
+    if not readings:
+        return None
+    best = min(readings, key=lambda reading: len(reading.strays))
+    for other in readings:
+        if type(other.form) is type(best.form) and len(other.strays) == len(best.strays):
+            _refuse_if_different(values, best, other)
+    return best
+
+
+def quantity_in_text(values: Array, fewest: int) -> Reading | None:
+    """Read a training column, if it has more than `fewest` numbers or dates and few strays."""
+    most_strays = max(_MOST_STRAYS, len(values) // 100)
+    if values.dtype != object or len(values) <= fewest:
+        return None
+    probes = values[:: max(len(values) // 100, 1)]
+    try:  # a quick look, so that free text is not read to the end
+        glance = best_reading(probes)
+        if glance is None or len(glance.strays) > most_strays:
+            return None
+    except AmbiguousTextError:
+        pass
+    reading = best_reading(values)
+    if reading is None or len(reading.strays) > most_strays or len(reading.cells.values) <= fewest:
+        return None
+    return reading
+
+
+def stray_note(reading: Reading) -> str:
+    """Say what was read, and what was not."""
+    what = "numbers" if isinstance(reading.form, NumberForm) else "dates"
+    strays = f", and {brief(reading.strays, 8)} count as gaps" if reading.strays else ""
+    return f"{what} held as text are read as {what}{strays}"
+
+
+def _refuse_if_different(values: Array, one: Reading, other: Reading) -> None:
+    for text, a, b in zip(values, one.cells.labels(), other.cells.labels()):
+        # A point alone is read as Python, and every CSV reader, would read it.
+        if a != b and not (isinstance(one.form, NumberForm) and not one.form.group):
+            raise AmbiguousTextError(
+                f"it is held as text that is ambiguous: {text!r} may mean {a} or {b}, and no "
+                "cell settles which; convert the column first"
+            )

@@ -1,0 +1,88 @@
+"""Numbers written as text: with separators, a currency sign or a unit."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+_CURRENCY = r"[$€£¥₹₩₽]|[A-Z]{1,2}\$|[A-Z]{3}\s"
+_PARTS = re.compile(
+    rf"(?P<sign>[-+\u2212(]?)(?P<prefix>(?:{_CURRENCY})\s?)?(?P<late_sign>[-\u2212]?)"
+    r"(?P<digits>[.,]?[0-9](?:[0-9.,'\u2019\s]*[0-9])?(?:[eE][-+]?[0-9]+)?)"
+    r"(?P<suffix>\s?[^\d\s().,:][^\d().,:]{0,11}[23]?)?(?P<close>\)?)"
+)
+_GROUP = re.compile(r"[.,'\u2019\s]")
+
+
+def _digits(point: str, group: str) -> re.Pattern[str]:
+    whole = (
+        rf"[0-9]*|[1-9][0-9]{{0,2}}(?:[{group}'\u2019\s][0-9]{{2,3}})*[{group}'\u2019\s][0-9]{{3}}"
+    )
+    return re.compile(rf"(?P<whole>{whole})(?:[{point}](?P<fraction>[0-9]+))?(?P<power>[eE].+)?")
+
+
+_DIGITS = {".": _digits(".", ","), ",": _digits(",", ".")}
+
+
+@dataclass(frozen=True)
+class NumberForm:
+    """How one column writes its numbers."""
+
+    prefix: str = ""
+    suffix: str = ""
+    point: str = "."
+    group: str = ""  # between thousands
+    decimals: int | None = None  # None if they vary
+
+    def read(self, text: str) -> int | float | None:
+        """Return the number, or None for text of another form. The affixes may be left out."""
+        parts = _PARTS.fullmatch(text.strip())
+        if parts is None or (parts["sign"] == "(") != bool(parts["close"]):
+            return None
+        for name, own in (("prefix", self.prefix), ("suffix", self.suffix)):
+            if parts[name] and parts[name].strip() != own.strip():
+                return None
+        if (digits := _DIGITS[self.point].fullmatch(parts["digits"])) is None:
+            return None
+        sign = "-" if parts["sign"] not in ("", "+") or parts["late_sign"] else ""
+        whole = sign + (_GROUP.sub("", digits["whole"]) or "0")
+        if digits["fraction"] is None and digits["power"] is None:
+            return int(whole) if len(whole) <= 18 else None
+        number = float(f"{whole}.{digits['fraction'] or 0}{digits['power'] or ''}")
+        return number if math.isfinite(number) else None
+
+    def write(self, number: Any) -> str:
+        """Undo `read`."""
+        if isinstance(number, int) and not self.decimals:
+            plain = str(abs(number))
+        elif self.decimals is None:
+            plain = np.format_float_positional(abs(number), trim="-")
+        else:
+            plain = f"{abs(number):.{self.decimals}f}"
+        whole, _, fraction = plain.partition(".")
+        digits = f"{int(whole):,}".replace(",", self.group) + self.point * bool(fraction) + fraction
+        return "-" * (number < 0) + self.prefix + digits + self.suffix
+
+
+def number_forms(texts: Sequence[str]) -> list[NumberForm]:
+    """Propose a form for each decimal mark, with the commonest affixes. Codes get none."""
+    matches = [parts for text in texts if (parts := _PARTS.fullmatch(text.strip()))]
+    if not matches or any(re.match("0[0-9]", parts["digits"]) for parts in matches):
+        return []
+    affixes = Counter((parts["prefix"] or "", parts["suffix"] or "") for parts in matches)
+    prefix, suffix = affixes.most_common(1)[0][0]
+    forms = []
+    for point, pattern in _DIGITS.items():
+        read = [digits for parts in matches if (digits := pattern.fullmatch(parts["digits"]))]
+        group = next((mark[0] for digits in read if (mark := _GROUP.search(digits["whole"]))), "")
+        lengths = {None if digits["power"] else len(digits["fraction"] or "") for digits in read}
+        forms.append(
+            NumberForm(prefix, suffix, point, group, lengths.pop() if len(lengths) == 1 else None)
+        )
+    return forms
