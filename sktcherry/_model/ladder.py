@@ -1,0 +1,234 @@
+"""Back-off smoothing with a strength for every rung of every table.
+
+A table's estimate climbs a *ladder* from the uniform distribution. Each rung shrinks some
+counts M toward the estimate P below it:
+
+    P'(v | s) = (M(s, v) + a P(v | s)) / (Σ_v M(s, v) + a).
+
+There is a flight of rungs for the variable alone, and one for each further parent, the most
+useful first. In a flight, M is the table of those variables, blurred along its ordered axes
+ever less. Each strength a is the best by leave-one-out likelihood, given the rungs below.
+It may be infinite, so a useless parent or a false order costs nothing.
+
+Arrays here have the axes (table, parents..., variable), and hold tables of one shape.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache, reduce
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels import Array, Counts, Positions, Weights
+
+#: The blur of each rung in a flight, as a standard deviation over the length of the axis.
+WIDTHS = (0.25, 0.12, 0.06, 0.03, 0.015, 0.0)
+
+_STRENGTHS = 2.0 ** np.arange(-4, 15)
+_AT_ONCE = 1 << 15  # cells times strengths
+_NARROWEST = 0.45  # levels; a narrower blur is none
+_LEAST_GAIN = 1.0  # nats, for a rung to be used
+_POOLING = 2.0  # nats, for each doubling by which a table departs from the others of its batch
+_LUCK = 20.0  # nats of gain, at which a strength is doubled
+
+
+class Rung(NamedTuple):
+    """One rung, for all tables of a batch."""
+
+    n_parents: int
+    width: float
+    strengths: Array  # (tables,)
+
+
+class _LeftOut(NamedTuple):
+    """The occupied cells of one flight's tables, table by table."""
+
+    cells: Positions  # flat
+    places: tuple[Positions, ...]  # along each axis
+    counts: Counts
+    own: Weights  # what goes from a cell when one of its rows is left out
+
+
+class _Reached(NamedTuple):
+    """How far a flight has come."""
+
+    rungs: list[Rung]
+    estimate: Array
+    held_out: Array  # at each occupied cell, the estimate without one of its rows
+
+
+class _Flight(NamedTuple):
+    """The tables of the variable and its first few parents."""
+
+    n_parents: int
+    counts: Counts
+    rows: _LeftOut
+    alone: Counts  # the tables with no parent
+    scales: Sequence[int]
+    unit: float
+    caution: float
+
+    def step(self, below: _Reached, width: float) -> _Reached:
+        """Add the rung of one blur, if any table gains by it."""
+        counts, rows = self.counts, self.rows
+        kernels = _kernels(self.alone, counts.shape, self.scales, width)
+        blurred = _blurred(counts, kernels)
+        totals = blurred.sum(axis=-1, keepdims=True)
+        in_cell = np.maximum(blurred.ravel()[rows.cells] - _own_in_cell(rows, kernels), 0)
+        in_total = np.maximum(totals.ravel()[rows.cells // counts.shape[-1]] - rows.own, 0)
+        if self.n_parents == 0 and not below.rungs:
+            # A strong pull toward the uniform distribution would swamp rare values.
+            strengths = np.full(len(counts), self.unit)
+        else:
+            ratios = in_cell / below.held_out
+            strengths = self.caution * _best_strengths(
+                rows, ratios, in_total, len(counts), self.unit
+            )
+        if not np.isfinite(strengths).any():
+            return below
+        inverse = 1 / strengths[rows.places[0]]
+        return _Reached(
+            [*below.rungs, Rung(self.n_parents, width, strengths)],
+            _shrunk(blurred, totals, strengths, below.estimate),
+            (in_cell * inverse + below.held_out) / (in_total * inverse + 1),
+        )
+
+
+def choose_rungs(
+    tables: Counts, leaving: Counts | None, scales: Sequence[int], unit: float, caution: float
+) -> tuple[list[Rung], Array]:
+    """Choose the strengths, and return the rungs that some table uses with their estimate.
+
+    `leaving` holds each cell's sum of weight times own weight, if that is not the count.
+    `scales` has the number of ordered levels of each axis but the first.
+    """
+    flights = _flights(tables)
+    leavings = [None] * len(flights) if leaving is None else _flights(leaving)
+    rungs: list[Rung] = []
+    estimate = np.full(flights[0].shape, 1 / tables.shape[-1])
+    held_out = estimate  # the same for a row that is left out, at the occupied cells
+    for n_parents, (counts, left) in enumerate(zip(flights, leavings)):
+        rows = _left_out(counts, left)
+        start = _Reached([], estimate, np.broadcast_to(held_out, counts.shape)[rows.places])
+        flight = _Flight(n_parents, counts, rows, flights[0], scales, unit, caution)
+        widths = _widths(scales, n_parents)
+        reached = reduce(flight.step, widths, start)
+        if len(widths) > 1:  # rungs that each gain a little can still mislead the last
+            direct = flight.step(start, 0.0)
+            if rows.counts @ np.log(direct.held_out / reached.held_out) > -1e-9:
+                reached = direct
+        rungs += reached.rungs
+        estimate, held_out = reached.estimate, np.zeros(counts.shape)
+        held_out.ravel()[rows.cells] = reached.held_out
+    return rungs, estimate
+
+
+def climb(tables: Counts, scales: Sequence[int], rungs: Sequence[Rung]) -> Array:
+    """Return the estimate of P(variable | parents), which broadcasts to the tables' shape."""
+    flights = _flights(tables)
+    estimate = np.full(flights[0].shape, 1 / tables.shape[-1])
+    for n_parents, width, strengths in rungs:
+        counts = flights[n_parents]
+        blurred = _blurred(counts, _kernels(flights[0], counts.shape, scales, width))
+        estimate = _shrunk(blurred, blurred.sum(axis=-1, keepdims=True), strengths, estimate)
+    return estimate
+
+
+def _flights(tables: Counts) -> list[Counts]:
+    """Return the tables with no parent, with the first, and so on. Lost axes have length 1."""
+    flights = [tables]
+    for axis in range(tables.ndim - 2, 0, -1):
+        flights.append(flights[-1].sum(axis=axis, keepdims=True))
+    return flights[::-1]
+
+
+def _widths(scales: Sequence[int], n_parents: int) -> list[float]:
+    longest = max(*scales[:n_parents], scales[-1], 0)
+    return [width for width in WIDTHS if not width or width * longest >= _NARROWEST]
+
+
+def _left_out(counts: Counts, leaving: Counts | None) -> _LeftOut:
+    cells = np.flatnonzero(counts > 0)
+    occupied = counts.ravel()[cells]
+    own = np.minimum(occupied, 1 if leaving is None else leaving.ravel()[cells] / occupied)
+    return _LeftOut(cells, np.unravel_index(cells, counts.shape), occupied, own)
+
+
+@lru_cache(maxsize=256)
+def _gaussian(size: int, n_ordered: int, width: float) -> Array:
+    """Return the weight that each level gives each other. Those off the scale stand alone."""
+    kernel = np.eye(size)
+    distances = np.subtract.outer(np.arange(n_ordered), np.arange(n_ordered)) / (width * n_ordered)
+    kernel[:n_ordered, :n_ordered] = np.exp(-np.minimum(distances**2 / 2, 60))
+    return kernel
+
+
+def _kernels(
+    alone: Counts, shape: Sequence[int], scales: Sequence[int], width: float
+) -> dict[int, Array]:
+    """Return, by axis, the matrix [from, to] that blurs it.
+
+    Along its own axis, a row's weight is shared out in proportion to the variable's
+    frequencies too, so that a heavy value stays heavy.
+    """
+    kernels = {}
+    for axis, n_ordered in enumerate(scales, start=1):
+        if shape[axis] > 1 and width * n_ordered >= _NARROWEST:
+            kernels[axis] = _gaussian(shape[axis], n_ordered, width)
+    if (last := len(scales)) in kernels:
+        kernel = kernels[last]
+        if any(size > 1 for size in shape[1:-1]):
+            frequencies = alone.sum(axis=0).ravel()
+            kernel = kernel * (frequencies + (frequencies.mean() or 1) / 10)
+        kernels[last] = kernel / kernel.sum(axis=1, keepdims=True)
+    return kernels
+
+
+def _blurred(counts: Counts, kernels: dict[int, Array]) -> Counts:
+    shape = counts.shape
+    for axis, kernel in kernels.items():
+        if axis == len(shape) - 1:
+            counts = counts.reshape(-1, shape[axis]) @ kernel
+        else:
+            counts = kernel @ counts.reshape(prod(shape[:axis]), shape[axis], -1)
+    return counts.reshape(shape)
+
+
+def _own_in_cell(rows: _LeftOut, kernels: dict[int, Array]) -> Weights:
+    """Return what a row adds to its own blurred cell. To its total it adds its whole weight."""
+    last = len(rows.places) - 1
+    return rows.own * kernels[last].diagonal()[rows.places[last]] if last in kernels else rows.own
+
+
+def _shrunk(counts: Counts, totals: Counts, strengths: Array, toward: Array) -> Array:
+    inverse = (1 / strengths).reshape(-1, *[1] * (counts.ndim - 1))
+    scale = 1 / (totals * inverse + 1)
+    return counts * (inverse * scale) + toward * scale
+
+
+def _best_strengths(
+    rows: _LeftOut, above: Array, beneath: Array, n_tables: int, unit: float
+) -> Array:
+    """Maximize each table's gain over the rung below, Σ N log((above + a) / (beneath + a)).
+
+    The search has chosen the links on these same rows, so a small gain is partly luck, and
+    its strength is raised.
+    """
+    strengths = unit * _STRENGTHS
+    gains = np.zeros((len(strengths), n_tables))
+    firsts = np.flatnonzero(np.diff(rows.places[0], prepend=-1))
+    step = max(_AT_ONCE // max(len(above), 1), 1)
+    for start in range(0, len(strengths) if len(firsts) else 0, step):
+        tried = strengths[start : start + step, None]
+        terms = rows.counts * np.log((above + tried) / (beneath + tried))
+        gains[start : start + step, rows.places[0][firsts]] = (
+            np.add.reduceat(terms, firsts, axis=1) / unit
+        )
+    departures = np.abs(np.arange(len(strengths)) - gains.sum(axis=1).round(9).argmax())
+    chosen = (gains - _POOLING * departures[:, None]).round(9).argmax(axis=0)
+    best = gains[chosen, np.arange(n_tables)]
+    raised = strengths[chosen] * (1 + _LUCK / np.maximum(best, _LEAST_GAIN))
+    return np.where(best > _LEAST_GAIN, raised, np.inf)

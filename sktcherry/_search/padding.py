@@ -1,0 +1,45 @@
+"""Raise a tree to a t-cherry tree, with the links that make its tables smallest."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from math import prod
+
+from .._kernels import Array
+from ..graph._junction_tree import Cluster
+
+_MOST_HOSTS = 32
+
+
+def padded(steps: Sequence[Cluster], k: int, cards: Array, most_cells: int) -> list[Cluster]:
+    """Give each family k - 1 parents, or as many as `most_cells` allows, and keep its own.
+
+    Each family is a variable after its parents, in the order added.
+    """
+    sizes = cards.tolist()
+    result: list[Cluster] = []
+    holders: dict[int, list[Cluster]] = defaultdict(list)
+    roomiest: Cluster = ()  # the best host for a variable without parents
+
+    def filled(parents: Sequence[int], host: Cluster, variable: int) -> Cluster:
+        chosen, cells = list(parents), sizes[variable] * prod(sizes[v] for v in parents)
+        for filler in sorted(set(host).difference(parents), key=lambda v: (sizes[v], v)):
+            cells *= sizes[filler]
+            if len(chosen) == k - 1 or cells > most_cells:
+                break
+            chosen.append(filler)
+        return (*chosen, variable)
+
+    def merit(family: Cluster) -> tuple[int, int]:
+        return len(family), -prod(sizes[v] for v in family)
+
+    for *parents, variable in steps:
+        hosts = min((holders[v] for v in parents), key=len) if parents else [roomiest]
+        hosts = [host for host in hosts if set(parents).issubset(host)][-_MOST_HOSTS:]
+        family = max((filled(parents, host, variable) for host in hosts), key=merit)
+        result.append(family)
+        roomiest = max(roomiest, family, key=merit)
+        for member in family:
+            holders[member].append(family)
+    return result
