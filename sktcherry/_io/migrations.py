@@ -1,0 +1,47 @@
+"""Bring the state of an older format version to the present one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from .checks import State
+
+FORMAT_VERSION = 2
+
+
+def check_version(version: Any) -> None:
+    """Refuse a state that this release cannot read."""
+    if type(version) is not int or version < 1:
+        raise ValueError(f"The saved model is damaged: its format version is {version!r}.")
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"The model was saved in format version {version} by a newer sktcherry; this one "
+            f"reads up to version {FORMAT_VERSION}. Upgrade sktcherry to open it."
+        )
+
+
+def migrated(state: State) -> State:
+    """Bring an estimator's state, whose version has been checked, to the present version."""
+    for version in range(state["version"], FORMAT_VERSION):
+        state = MIGRATIONS[version](state)
+    return state
+
+
+def _from_1(state: State) -> State:
+    """Version 1 has bins with nothing inside, and a cluster's variables in order of position."""
+    if (fitted := state["fitted"]) is None:
+        return state
+    plain = dict.fromkeys(["zone", "form", "inside", "order", "log_near"]) | {
+        "identifies": False,
+        "rarest": 1.0,
+    }
+    columns = [{**column, **plain} for column in fitted["columns"]]
+    order = list(range(len(columns) + (fitted["target"] is not None)))
+    unstreamed = dict.fromkeys(["backlog", "settled"])
+    trees = [{**tree, **unstreamed, "order": order, "n_iter": 1} for tree in fitted["trees"]]
+    return {**state, "fitted": {**fitted, "columns": columns, "trees": trees}}
+
+
+#: For each old version, the function that brings its state to the next.
+MIGRATIONS: dict[int, Callable[[State], State]] = {1: _from_1}
