@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from ._classification import Relevance
-from ._counting import information
+from ._counting import informations
 from ._encoding import Column, Encoder
 from ._kernels import Array
 from ._learning import FittedMixture, FittedTree
@@ -48,9 +48,15 @@ class Fitted:
 
     @property
     def tree(self) -> FittedTree:
-        """The model, where it is known to be a single tree."""
-        assert isinstance(self.model, FittedTree)
-        return self.model
+        """The one tree or, of several, the first."""
+        return self.model if isinstance(self.model, FittedTree) else self.model.trees[0]
+
+    @property
+    def kind(self) -> str:
+        """Return "tree", "mixture" or "classifier"."""
+        if isinstance(self.model, FittedMixture):
+            return "mixture"
+        return "classifier" if self.target else "tree"
 
     @property
     def names(self) -> list[Any]:
@@ -72,7 +78,7 @@ class Fitted:
         for family in families(structure.tree, lambda v: -1 if v == structure.root else v):
             variable = family[-1]
             if variable in together:
-                gains[variable] = information(structure.marginal(counts, family))
+                gains[variable] = float(informations(structure.marginal(counts, family)[None])[0])
             steps.append(Step(variable, tuple(sorted(family[:-1])), gains[variable]))
         return steps
 

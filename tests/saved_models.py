@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import sktcherry
-from sktcherry._io.state import FORMAT_VERSION
+from sktcherry._io.migrations import FORMAT_VERSION
 
 ESTIMATORS = [
     sktcherry.TCherryJunctionTree(max_categories=4),

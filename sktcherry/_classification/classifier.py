@@ -47,10 +47,9 @@ class ClassLearner:
     def fit(self) -> tuple[FittedTree, Relevance]:
         """Learn the generative model."""
         joint = self.strategy == "joint" or self.learner.search.k == 1
-        self.learner.check(self.sample)
-        fitted = self.learner.fit_with(
-            self.learner.find if joint else self._find, self.sample, self.target
-        )
+        self.learner = learner = self.learner.suited_to(self.sample)
+        found = learner.find(self.sample) if joint else self._find(learner.costs(self.sample))
+        fitted = learner.fit_tables(self.sample, found, self.target)
         return fitted, self._relevance(fitted.structure.tree)
 
     def discriminate(

@@ -1,7 +1,8 @@
 """From codes to counts and entropies, in batches."""
 
+from .coarse import coarse_levels, coarsened
 from .costs import TOLERANCE, Costs, Memo, Pairs, RowCosts, View
-from .entropy import entropy, information
+from .entropy import entropy, informations
 from .gains import HELD_OUT, Gains
 from .marginals import MarginalCosts, Marginals
 from .sample import Rows, Sample, row_blocks
@@ -24,9 +25,11 @@ __all__ = [
     "View",
     "Workers",
     "binomials",
+    "coarse_levels",
+    "coarsened",
     "entropy",
     "extend_later",
-    "information",
+    "informations",
     "prefix_chunks",
     "rank",
     "row_blocks",

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from .._kernels import Counts, Positions
+from .._kernels import GAP, Counts, Positions
+from .sample import Sample
 
 
 def coarse_levels(counts: Counts, n_ordered: int, most: int) -> Positions:
@@ -20,3 +23,17 @@ def coarse_levels(counts: Counts, n_ordered: int, most: int) -> Positions:
     places = np.cumsum(widths) - widths / 2
     runs = np.unique(np.floor(places * most + 1e-6), return_inverse=True)[1]
     return np.concatenate([runs, runs[-1] + 1 + np.arange(len(counts) - n_ordered)])
+
+
+def coarsened(sample: Sample, most: int) -> Sample:
+    """Return rows with at most `most` levels along each scale, and with the scales forgotten."""
+    if sample.scales.max() <= most:
+        return sample
+    codes, cards = np.maximum(sample.codes(), GAP), sample.cards.copy()
+    for variable, (counts, n_ordered) in enumerate(zip(sample.marginals(), sample.scales)):
+        levels = coarse_levels(counts, n_ordered, most)
+        codes[:, variable], cards[variable] = (
+            np.append(levels, GAP)[codes[:, variable]],
+            levels[-1] + 1,
+        )
+    return replace(sample, rows=codes, cards=cards, ordered=None)

@@ -42,7 +42,7 @@ HELD_OUT_PRICE = 2.0
 #: effect shows in a few wide bins. The last serves single parents only.
 RESOLUTIONS = (4, 12, 64)
 
-_MEASURES = {"bic": LIKELIHOOD, "bdeu": BDEU, HELD_OUT: LEAVE_ONE_OUT}
+_MEASURES = {"likelihood": LIKELIHOOD, "bic": LIKELIHOOD, "bdeu": BDEU, HELD_OUT: LEAVE_ONE_OUT}
 
 
 class _Line(NamedTuple):
@@ -68,7 +68,7 @@ class Gains(Costs):
         marginals = sample.marginals()
         self.singles = np.array([entropy(m) * m.sum() / self.total for m in marginals])
         self.store, self._variables = _gap_store(sample, marginals, criterion == HELD_OUT)
-        self._lines = {(): self._blank_line(0.0)}
+        self._lines: dict[Cluster, _Line] = {(): self._blank_line(0.0)}
 
     def on_fewer_rows(self, most: int) -> Gains:
         """Return the same costs, of a sample of the rows."""
@@ -146,7 +146,7 @@ def _gap_store(
     maps = [(v, np.arange(card)) for v, card in enumerate(sample.cards)]
     variables = np.tile(np.arange(d), (len(RESOLUTIONS) if coarsen else 1, 1))
     for r, most in enumerate(RESOLUTIONS if coarsen else ()):
-        for v in np.flatnonzero(sample.scales > most):
+        for v in np.flatnonzero(sample.scales > most).tolist():
             variables[r, v] = len(maps)
             maps.append((v, coarse_levels(marginals[v], sample.scales[v], most)))
     cards = np.array([levels[-1] + 1 for _, levels in maps], np.intp)

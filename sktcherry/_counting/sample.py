@@ -108,7 +108,11 @@ class Sample:
     @cached_property
     def unit(self) -> float:
         """The weight of a typical independent observation."""
-        return 1.0 if self.units is None else float((self.units * self.weights).sum() / self.total)
+        return (
+            1.0
+            if self.units is None
+            else max(float((self.units * self.weights).sum() / self.total), 1.0)
+        )
 
     @cached_property
     def is_whole(self) -> bool:
@@ -144,6 +148,11 @@ class Sample:
         """Give the rows new weights, and drop those that get none."""
         return self.take(np.flatnonzero(weights > 0), weights[weights > 0])
 
+    def shared(self, shares: Array) -> Sample:
+        """Keep a share of each row, and of each of its observations."""
+        units = replace(self, units=self.own_weights * shares)
+        return units.reweighted(self.weights * shares)
+
     def with_variable(self, column: Array, card: int, name: object) -> Sample:
         """Add a last variable."""
         lazy = _Widened(self.rows, column)
@@ -162,13 +171,13 @@ class Sample:
             ordered=self.scales[variables],
         )
 
-    def marginals(self) -> list[Counts]:
-        """Count each variable alone, on the rows that have it."""
-        ends = np.cumsum(self.cards + 1)  # each variable's gaps, and then its levels
-        firsts = ends - self.cards
+    def marginals(self, variables: Positions | slice = slice(None)) -> list[Counts]:
+        """Count each of some variables alone, on the rows that have it."""
+        ends = np.cumsum(self.cards[variables] + 1)  # each variable's gaps, and then its levels
+        firsts = ends - self.cards[variables]
         counts = np.zeros(ends[-1])
         for codes, weights in self.blocks():
-            places = np.maximum(codes, GAP) + firsts
+            places = np.maximum(codes[:, variables], GAP) + firsts
             counts += np.bincount(places.ravel(), weights.repeat(len(ends)), ends[-1])
         return [counts[first:end] for first, end in zip(firsts, ends)]
 

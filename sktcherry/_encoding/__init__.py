@@ -1,36 +1,61 @@
 """Users' columns to small integer codes, and back."""
 
-from .cells import Cells, objects
-from .column import UNSEEN, Column
+from .cells import ORDERED_KINDS, Cells, objects, read_cells
+from .column import FAILS, HELPS, UNSEEN, UNTESTED, Column
 from .containers import as_output, read_table
+from .copies import copy_units
 from .encoder import Block, Encoder
-from .guess import MAX_LEVELS
+from .grid import FARTHEST, Grid
+from .growth import grown
+from .guess import FEWEST_BINS, MAX_LEVELS
+from .inside import Inside
 from .lookalikes import among_unseen
 from .names import Names, brief
-from .options import ColumnOptions, encoder_for_marginals, is_collection
-from .table import Table
+from .options import Budget, ColumnOptions, encoder_for_marginals, is_collection
+from .order import with_tested_orders
+from .table import Schema, Table
 from .target import read_target, target_name
+from .text import Form
+from .text_dates import DateForm
+from .text_numbers import NumberForm
 from .zones import named_zone, zone_name
 
 __all__ = [
+    "FAILS",
+    "FARTHEST",
+    "FEWEST_BINS",
+    "HELPS",
     "MAX_LEVELS",
+    "ORDERED_KINDS",
     "UNSEEN",
+    "UNTESTED",
     "Block",
+    "Budget",
     "Cells",
     "Column",
     "ColumnOptions",
+    "DateForm",
     "Encoder",
+    "Form",
+    "Grid",
+    "Inside",
     "Names",
+    "NumberForm",
+    "Schema",
     "Table",
     "among_unseen",
     "as_output",
     "brief",
+    "copy_units",
     "encoder_for_marginals",
+    "grown",
     "is_collection",
     "named_zone",
     "objects",
+    "read_cells",
     "read_table",
     "read_target",
     "target_name",
+    "with_tested_orders",
     "zone_name",
 ]

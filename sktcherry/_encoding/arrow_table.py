@@ -11,7 +11,7 @@ from pyarrow import compute, types
 
 from .._kernels import Array, Positions
 from .cells import Cells, objects, read_cells, reindexed
-from .table import ALL, Fills, Schema, Table, level_order
+from .table import Fills, Schema, Table, level_order
 from .zones import named_zone
 
 
@@ -30,7 +30,7 @@ class ArrowTable(Table):
     def numbers(self, rows: slice) -> Array:
         return np.column_stack([column.to_numpy() for column in self.data[rows].columns])
 
-    def cells(self, column: int, rows: slice = ALL) -> Cells:
+    def _cells(self, column: int, rows: slice) -> Cells:
         return array_cells(self.data.column(column)[rows])
 
     def levels(self, column: int) -> tuple[Array, bool] | None:
@@ -64,7 +64,9 @@ class ArrowTable(Table):
         return result
 
     def schema(self) -> Schema:
-        dtypes = [{"arrow": describe(kind)} for kind in self.data.schema.types]
+        dtypes: list[dict[str, Any]] = [
+            {"arrow": describe(kind)} for kind in self.data.schema.types
+        ]
         for column, description in enumerate(dtypes):
             if levels := self.levels(column):
                 description["levels"] = levels[0]

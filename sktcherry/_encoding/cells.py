@@ -33,6 +33,12 @@ class Cells(NamedTuple):
         """Give each cell its value's entry of `per_value`."""
         return np.append(per_value, np.array(gap, per_value.dtype))[self.picks]
 
+    def part(self, rows: slice) -> Cells:
+        """Return some of the cells, with only the values that they hold."""
+        picks = self.picks[rows]
+        is_used = np.bincount(picks + 1, minlength=len(self.values) + 1)[1:] > 0
+        return Cells(self.values[is_used], np.append(np.cumsum(is_used) - 1, -1)[picks], self.zone)
+
     def objects(self) -> Array:
         """Return the values as Python objects, with moments in their own time zone."""
         if self.zone is None:

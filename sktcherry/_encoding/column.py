@@ -10,14 +10,26 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels import CODE, GAP, Array
-from .cells import Cells, objects, read_cells
+from .._kernels import CODE, GAP, Array, Codes, Logs, Positions
+from .cells import ORDERED_KINDS, Cells, objects, read_cells
+from .grid import Grid, find_grid
+from .inside import Inside
+from .text import Form, best_reading, read_as, stray_note
+from .text_numbers import NumberForm
 
 #: The code of a label that training never saw. Like a gap, it is summed out.
 UNSEEN = -2
 
 #: How the level of pooled labels is shown.
 OTHER = "<other>"
+
+#: What the data says of the order of a column that keeps a level for each value.
+HELPS, UNTESTED, FAILS = "helps", "untested", "fails"
+
+#: Numbers with no more values than this are filled in with the likeliest, and not the mean.
+FEW_VALUES = 20
+
+_ROUNDING = 1e-6  # relative to a label, and to the distance between labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +42,12 @@ class Column:
     shares: Array = field(default_factory=lambda: np.empty(0))  # of each label in the pool
     gap_is_level: bool = False
     zone: dt.tzinfo | None = None  # of moments, which are held in UTC
+    form: Form | None = None  # of numbers or dates that are held as text
+    inside: Inside | None = None  # of bins, unless only a bin has a probability
+    order: str | None = None  # of labels that have one: HELPS, UNTESTED or FAILS
+    log_near: Logs | None = None  # if it HELPS, what a new number gets of each label's probability
+    identifies: bool = False  # whether the labels seem to name single rows
+    rarest: float = 1.0  # the weight of the rarest label, if that is less than 1
 
     @cached_property
     def n_levels(self) -> int:
@@ -39,6 +57,35 @@ class Column:
     def gap_code(self) -> int:
         return self.n_levels - 1 if self.gap_is_level else GAP
 
+    @property
+    def n_ordered(self) -> int:
+        """The number of levels that lie on a scale."""
+        on_scale = self.inside is not None or self.order is not None
+        return len(self.labels) if on_scale and len(self.labels) > 2 else 0
+
+    @property
+    def is_quantity(self) -> bool:
+        """Whether the column is read as numbers, dates or durations."""
+        return self.inside is not None or (
+            self.order is not None and self.labels.dtype.kind in ORDERED_KINDS
+        )
+
+    @property
+    def is_averaged(self) -> bool:
+        """Whether a gap is filled in with its posterior mean."""
+        many = self.is_quantity and len(self.labels) > FEW_VALUES and self.order != FAILS
+        return self.inside is not None or many
+
+    @cached_property
+    def grid(self) -> Grid:
+        """The grid of a column of numbers, dates or durations."""
+        return self.inside.grid if self.inside else find_grid(np.sort(self.known))
+
+    @cached_property
+    def centres(self) -> Array:
+        """The mean position of each label or bin on the grid."""
+        return self.inside.means if self.inside else self.grid.offsets(self.labels)
+
     @cached_property
     def known(self) -> Array:
         """The labels, then the pooled ones."""
@@ -47,13 +94,14 @@ class Column:
     @cached_property
     def categories(self) -> Array:
         """A label for each level."""
-        if self.n_levels == len(self.labels):
-            return self.labels
+        labels = self.written(self.labels)
+        if self.n_levels == len(labels):
+            return labels
         other = OTHER
         while other in self._positions:
             other = f"<{other}>"
         extra = [other] * bool(len(self.pooled)) + [None] * self.gap_is_level
-        return objects([*objects(self.labels), *extra])
+        return objects([*objects(labels), *extra])
 
     @cached_property
     def _positions(self) -> dict[Any, int]:
@@ -64,15 +112,89 @@ class Column:
         """For each known label, and last for an unseen one."""
         return np.concatenate([np.zeros(len(self.labels)), np.log(self.shares), [0]])
 
-    def encode(self, values: Array) -> tuple[Array, Array]:
-        """Return each value's code, and the logarithm of its share of that level."""
-        places = self._bin(values) if self.edges is not None else self.find(values)
-        codes = np.where(places < 0, UNSEEN, np.minimum(places, len(self.labels)))
-        return codes.astype(CODE), self._log_shares[places]
+    def read(self, cells: Cells) -> tuple[Cells, str | None]:
+        """Turn any text in a quantity into its values, and say what the user should hear of."""
+        values = cells.values
+        if (
+            not self.is_quantity
+            or values.dtype != object
+            or not any(isinstance(v, str) for v in values)
+        ):
+            return cells, None
+        kind = self.labels.dtype.kind
+        if self.form is not None:
+            reading = read_as(values, self.form)
+        elif found := best_reading(values, "f" if kind in "iuf" else kind):
+            reading = found
+        elif self.inside is not None:
+            reading = read_as(values, NumberForm())._replace(strays=values.tolist())
+        else:
+            return cells, None
+        note = stray_note(reading) if reading.strays or self.form is None else None
+        return reading.cells._replace(picks=cells.spread(reading.cells.picks, -1)), note
 
-    def decode(self, codes: Array, rng: np.random.Generator | None) -> Cells:
-        """Return labels for codes. The pool gives a draw, or else its commonest label."""
+    def written(self, values: Array) -> Array:
+        """Return values in the form that they had in training."""
+        if self.form is None:
+            return values
+        return objects(
+            map(self.form.write, values if values.dtype == np.float32 else objects(values))
+        )
+
+    def encode(self, values: Array) -> tuple[Codes, Logs]:
+        """Return each value's code, and the logarithm of its share of that level."""
+        if self.is_quantity and values.dtype == object and len(values):  # of several types
+            singles = [read_cells(values[i : i + 1]).values for i in range(len(values))]
+            parts = [self._encode(_as_float(single)) for single in singles]
+            return np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts])
+        return self._encode(values)
+
+    def _encode(self, values: Array) -> tuple[Codes, Logs]:
+        places = self._bin(values) if self.edges is not None else self.find(values)
+        log_shares = self._log_shares[places]
+        if self.is_quantity and self.compares_with(values):
+            if self.inside is not None:
+                log_shares = self.inside.log_shares(values, places)
+            elif (new := places < 0).any():
+                places[new], log_shares[new] = self._nearest(values[new])
+        codes = np.where(places < 0, UNSEEN, np.minimum(places, len(self.labels)))
+        return codes.astype(CODE), log_shares
+
+    def compares_with(self, values: Array) -> bool:
+        """Tell whether values are numbers, dates or durations as the labels are."""
+        kind = self.labels.dtype.kind
+        return kind in ORDERED_KINDS and values.dtype.kind in (kind if kind in "Mm" else "biuf")
+
+    def _nearest(self, values: Array) -> tuple[Positions, Logs]:
+        """Give numbers that training never saw the nearest label, where they take after it."""
+        offsets, by_value = self.grid.offsets(values), np.argsort(self.centres)
+        centres = self.centres[by_value]
+        nearest = np.searchsorted((centres[:-1] + centres[1:]) / 2, offsets)
+        distances, places = np.abs(offsets - centres[nearest]), by_value[nearest]
+        is_rounding = np.zeros(len(values), bool)
+        if "f" in (values.dtype.kind, self.labels.dtype.kind):
+            sizes = np.abs(self.labels[places].astype(float)) / self.grid.step
+            spacing = np.diff(centres).min(initial=np.inf)
+            is_rounding = distances <= _ROUNDING * np.minimum(
+                np.maximum(sizes, 1e-3), 1e3 * spacing
+            )
+        if self.log_near is None:
+            return np.where(is_rounding, places, -1), np.zeros(len(values))
+        steps = np.maximum(distances / np.median(np.diff(centres)), 1)
+        return places, np.where(is_rounding, 0, self.log_near[places] - 3 * np.log(steps))
+
+    def decode(self, codes: Codes, rng: np.random.Generator | None) -> Cells:
+        """Return values for codes. A bin or the pool gives a draw, or else its likeliest value."""
         picks = np.where((codes < 0) | (codes == self.gap_code), -1, codes).astype(np.intp)
+        if self.inside is not None:
+            bins = picks[picks >= 0]
+            positions = np.full(len(picks), np.nan)
+            positions[picks >= 0] = (
+                self.inside.modes[0][bins]
+                if rng is None
+                else self.inside.quantiles(bins, rng.random(len(bins)))
+            )
+            return self.at(positions)
         if len(self.pooled):
             in_pool = picks == len(self.labels)
             picks[in_pool] += (
@@ -80,7 +202,17 @@ class Column:
                 if rng is None
                 else rng.choice(len(self.shares), in_pool.sum(), p=self.shares)
             )
-        return Cells(self.known, picks, self.zone)
+        return Cells(self.written(self.known), picks, self.zone)
+
+    def at(self, positions: Array) -> Cells:
+        """Return the values nearest to some positions on the grid, with a gap for NaN."""
+        given, picks = ~np.isnan(positions), np.full(len(positions), -1)
+        if self.inside is None:
+            picks[given] = np.abs(positions[given, None] - self.centres).argmin(axis=1)
+            return Cells(self.written(self.labels), picks, self.zone)
+        distinct, picks[given] = np.unique(np.rint(positions[given]), return_inverse=True)
+        values = self.grid.values(distinct if len(distinct) else np.zeros(1))
+        return Cells(self.written(values), picks, self.zone)
 
     def find(self, values: Array) -> Array:
         """Return the position of each value among the known labels, or -1."""
@@ -114,3 +246,10 @@ class Column:
         if kind in "iuf" and len(values) and isinstance(values[0], int):  # past 64 bits
             return np.array([len(self.labels) - 1 if values[0] > 0 else 0])
         return np.full(len(values), -1)
+
+
+def _as_float(single: Array) -> Array:
+    """Turn one integer past 64 bits into a float."""
+    if single.dtype == object and isinstance(single[0], int):
+        return np.array([max(min(single[0], 10**300), -(10**300))], float)
+    return single

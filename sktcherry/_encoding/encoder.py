@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._counting import Rows, Sample, row_blocks
-from .._kernels import CODE, GAP, Array
+from .._kernels import CODE, GAP, Array, Weights
 from .cells import Cells, objects, read_cells
 from .column import UNSEEN, Column
 from .containers import build_table
@@ -19,6 +19,8 @@ from .integers import Integers, as_integers
 from .lookalikes import among_unseen
 from .names import Names, brief
 from .table import Schema, Table
+
+FEWEST_ON_SCALE = 5  # levels, for neighbours to share anything in a fit
 
 _KEPT_CELLS = 1 << 24  # larger numeric tables are encoded again on each pass
 
@@ -28,7 +30,9 @@ class Block(NamedTuple):
 
     rows: slice
     codes: Array
-    log_shares: dict[int, Array]  # for columns with a pool, each cell's share of its level
+    log_shares: dict[
+        int, Array
+    ]  # for columns with a pool or an inside, each cell's share of its level
 
 
 @dataclass(frozen=True)
@@ -46,27 +50,33 @@ class Encoder:
         return np.array([column.n_levels for column in self.columns], np.intp)
 
     @cached_property
-    def _pools(self) -> list[int]:
-        return [j for j, column in enumerate(self.columns) if len(column.pooled)]
+    def _shared_levels(self) -> list[int]:
+        """The columns in which a value may have only a share of its level."""
+        return [j for j, c in enumerate(self.columns) if len(c.pooled) or c.inside is not None]
 
-    def blocks(self, table: Table) -> Iterator[Block]:
+    def blocks(self, table: Table, warn: bool = True) -> Iterator[Block]:
         """Encode a table in blocks of bounded size."""
         notes: dict[Any, str] = {}
         # Columns that are read one by one need long blocks to be worth the visit.
         width = table.n_columns if table.is_numeric else min(table.n_columns, 256)
         for rows in row_blocks(table.n_rows, width):
             yield self.block(table, rows, notes)
-        warn_of(notes)
+        if warn:
+            warn_of(notes)
 
-    def sample(self, table: Table, weights: Array) -> Sample:
+    def sample(
+        self, table: Table, weights: Weights, units: Weights | None = None, warn: bool = True
+    ) -> Sample:
         """Encode a table that is to be counted."""
-        return Sample(self._rows(table), weights, self.cards, self.names)
+        ordered = np.array([column.n_ordered for column in self.columns], np.intp)
+        ordered[ordered < FEWEST_ON_SCALE] = 0
+        return Sample(self._rows(table, warn), weights, self.cards, self.names, ordered, units)
 
-    def _rows(self, table: Table) -> Rows:
+    def _rows(self, table: Table, warn: bool) -> Rows:
         if table.is_numeric and table.n_rows * table.n_columns > _KEPT_CELLS:
             return _LazyRows(self, table)
         codes = np.empty((table.n_rows, table.n_columns), CODE)
-        for block in self.blocks(table):
+        for block in self.blocks(table, warn):
             codes[block.rows] = block.codes
         return codes
 
@@ -83,6 +93,9 @@ class Encoder:
         for j in one_by_one:
             with self.names.blame(j):
                 cells = table.cells(j, rows) if numbers is None else read_cells(numbers[:, j])
+                cells, note = self.columns[j].read(cells)
+                if note:
+                    notes.setdefault(self.names[j], note)
                 levels, shares = self._encode_values(j, cells, notes)
             codes[:, j] = cells.spread(levels, self._gap_code(j))
             if shares.any():
@@ -99,7 +112,10 @@ class Encoder:
             raise ValueError(f"evidence names a column twice: {evidence}.")
         for j, label in zip(positions, (evidence or {}).values()):
             with self.names.blame(j):
-                cells = read_cells(objects([label]))
+                given = read_cells(objects([label]))
+                cells, _ = self.columns[j].read(given)
+                if len(cells.values) < len(given.values):
+                    raise self._unknown(j, label)
                 (row[j],) = cells.spread(self.columns[j].encode(cells.values)[0], self._gap_code(j))
                 if row[j] == UNSEEN:
                     raise self._unknown(j, label)
@@ -109,17 +125,23 @@ class Encoder:
         """Return an encoder for which every gap is a gap, whatever `handle_missing` says."""
         return replace(self, handle_missing="fill")
 
+    def for_streaming(self) -> Encoder:
+        """Return an encoder for which a column that has had no value yet still has gaps."""
+        return self.for_filling() if self.handle_missing == "marginalize" else self
+
     def label_odds(self, most_probable: bool) -> dict[int, Array]:
         """Return log-factors that turn the odds of levels into the odds of labels.
 
         When filling, a gap never fills a gap. As the `most_probable` value, a pool counts
-        only for its commonest label.
+        only for its commonest label, and a bin for its likeliest value.
         """
         factors = {}
         for j, column in enumerate(self.columns):
             factor = np.zeros(column.n_levels)
             if most_probable and len(column.pooled):
                 factor[len(column.labels)] = np.log(column.shares.max())
+            if most_probable and column.inside is not None and self.handle_missing != "fill":
+                factor[: len(column.labels)] = column.inside.modes[1]
             if self.handle_missing == "fill" and column.gap_is_level and len(column.known):
                 factor[-1] = -np.inf
             if factor.any():
@@ -133,13 +155,30 @@ class Encoder:
         columns = [column.decode(codes[:, j], rng) for j, column in enumerate(self.columns)]
         for name, label in (evidence or {}).items():
             j, given = self.names.position(name, "evidence"), read_cells(objects([label]))
-            if len(given.values) and (self.columns[j].edges is not None or j in self._pools):
+            column = self.columns[j]
+            if len(given.values) and (
+                column.edges is not None or len(column.pooled) or column.is_quantity
+            ):
+                if column.form is None:
+                    given = column.read(given)[0]
+                elif not isinstance(label, str):
+                    given = Cells(column.written(given.values), given.picks)
                 columns[j] = given._replace(picks=np.zeros(len(codes), np.intp))
         return columns
 
     def build(self, columns: Sequence[Cells]) -> Any:
         """Put columns in a container like the one seen in training."""
         return build_table(self.schema, self.names, columns)
+
+    def warn_of_identifiers(self, columns: Iterable[int]) -> None:
+        """Warn if labels are handed out for any of these columns that name training rows."""
+        if names := [self.names[j] for j in columns if self.columns[j].identifies]:
+            warnings.warn(
+                f"The columns {brief(names)} look like identifiers or free text, and the labels "
+                "given for them are copied from training rows. Drop such columns before the fit.",
+                UserWarning,
+                stacklevel=4,
+            )
 
     def _gap_code(self, j: int) -> int:
         code = GAP if self.handle_missing == "fill" else self.columns[j].gap_code
@@ -168,15 +207,18 @@ class Encoder:
     def _encode_integers(self, integers: Integers) -> tuple[Array, Sequence[int]]:
         """Encode all columns at once, and list those that need a closer look."""
         numbers = np.arange(integers.low, integers.high + 1)
-        by_column = {column: column.encode(numbers)[0] for column in set(self.columns)}
-        table = np.array([by_column[column] for column in self.columns])
+        by_column = {column: column.encode(numbers) for column in set(self.columns)}
+        table = np.array([by_column[column][0] for column in self.columns])
         if integers.has_gaps:
             refused = self.handle_missing == "error"
             table[:, 0] = [UNSEEN if refused else self._gap_code(j) for j in range(len(table))]
         codes = integers.look_up(table)
-        suspects = set(self._pools)
+        suspects = set(self._shared_levels)
         if table.min() == UNSEEN:
             suspects.update(np.flatnonzero(codes.min(axis=0) == UNSEEN).tolist())
+        for j, column in enumerate(self.columns):  # new numbers that take after their neighbours
+            if column.log_near is not None and (is_near := by_column[column][1] != 0).any():
+                suspects.update([j] * bool(is_near[integers.cells[:, j] - integers.low].any()))
         return codes, sorted(suspects)
 
 

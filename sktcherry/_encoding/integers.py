@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._counting import row_blocks
-from .._kernels import CODE, Array
+from .._kernels import CODE, Array, Counts, Mask, Weights
 from .table import Table
 
 _LOWEST, _HIGHEST = -128, 255
@@ -62,8 +62,16 @@ def as_integers(block: Array) -> Integers | None:
     return Integers(cells, int(low), int(high), has_gaps)
 
 
-def tally_integers(table: Table, weights: Array) -> tuple[Array, Array, Array] | None:
-    """Return the numbers that occur, their weights in each column, and which have gaps."""
+class IntegerTally(NamedTuple):
+    """The m numbers that occur in a table of d columns."""
+
+    values: Array  # (m,)
+    counts: Counts  # (d, m)
+    has_gaps: Mask  # (d,)
+
+
+def tally_integers(table: Table, weights: Weights) -> IntegerTally | None:
+    """Tally a table, if all its cells are small whole numbers or gaps."""
     if not table.is_numeric:
         return None
     counts = np.zeros((table.n_columns, _HIGHEST - _LOWEST + 1))
@@ -78,4 +86,4 @@ def tally_integers(table: Table, weights: Array) -> tuple[Array, Array, Array] |
             tally[:, 0] = 0
         counts[:, block.low - _LOWEST : block.high + 1 - _LOWEST] += tally
     present = np.flatnonzero(counts.any(axis=0))
-    return (present + _LOWEST).astype(numbers.dtype), counts[:, present], has_gaps
+    return IntegerTally((present + _LOWEST).astype(numbers.dtype), counts[:, present], has_gaps)

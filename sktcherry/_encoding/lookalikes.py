@@ -18,6 +18,10 @@ def among_labels(labels: Array, many: bool, meant_as_labels: bool) -> str | None
     """Describe what is suspicious in a training column, which has `many` labels or not."""
     if labels.dtype != object:
         return None
+    words = [len(label.split()) for label in labels[:200] if isinstance(label, str)]
+    is_free_text = many and bool(words) and sum(words) >= 3 * len(words)
+    if is_free_text:
+        return None
     if pair := _first_pair(labels[:0], labels):
         return _describe(*pair)
     if meant_as_labels:

@@ -2,21 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from numbers import Integral
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels import Array
-from .cells import Cells, objects
-from .column import Column
+from .._counting import Marginals
+from .._kernels import Array, Codes, Counts, Weights
+from .cells import Cells, objects, read_cells
+from .column import FEW_VALUES, Column
+from .copies import copy_units
 from .encoder import Encoder, warn_of
-from .guess import MAX_LEVELS, Rule, Tally, declared_levels
-from .integers import tally_integers
+from .guess import MAX_LEVELS, Rule, Tally, declared_levels, tally_cells
+from .integers import IntegerTally, tally_integers
 from .lookalikes import among_labels, in_only_name
 from .names import Names
 from .table import Table
+from .text import AmbiguousTextError, quantity_in_text, stray_note
+
+
+class Budget(NamedTuple):
+    """What an estimator's tables afford its columns."""
+
+    bins: Callable[[float], int]  # for so many independent rows
+    most_levels: int  # of a quantity that keeps a level for each value
+    plain_bins: int = 5  # under quantities="bins"
+    order: int | None = None  # of a single tree that is only counted
 
 
 @dataclass(frozen=True)
@@ -25,65 +38,92 @@ class ColumnOptions:
 
     categories: Any = "auto"
     categorical_features: Any = "auto"
-    n_bins: int = 5
+    quantities: str = "auto"
+    n_bins: Any = "auto"
+    bin_edges: Any = None
     max_categories: int = 64
     handle_missing: str = "marginalize"
     handle_unknown: str = "penalize"
 
-    def fit(self, table: Table, weights: Array, classes: Array | None = None) -> Encoder:
-        """Learn the columns from rows of positive weight. `classes` supervise the bins."""
+    @property
+    def as_values(self) -> bool:
+        """Whether `quantities` comes to "values"."""
+        is_fixed = isinstance(self.n_bins, Integral)
+        return self.quantities == "values" or (self.quantities == "auto" and not is_fixed)
+
+    def fit(
+        self, table: Table, weights: Weights, budget: Budget, classes: Codes | None = None
+    ) -> tuple[Encoder, Weights | None]:
+        """Learn the columns from rows of positive weight. `classes` supervise any plain bins.
+
+        Return too each row's `copy_units`.
+        """
         names = Names(table.names, table.n_columns)
-        rules = self._rules(table, names)
-        columns = self._small_integer_columns(table, weights, rules)
+        integers = tally_integers(table, weights)
+        units = copy_units(table, weights, classes, _most_cells(table, names, integers, budget))
+        seen = weights if units is None else weights / units
+        n_rows = weights.sum() if units is None else weights.sum() ** 2 / (weights * units).sum()
+        rules = self.rules(table, names, budget, n_rows)
+        columns = _small_integer_columns(integers, rules) if integers and units is None else {}
         notes = {}
         for j, rule in enumerate(rules):
-            if j in columns:
-                continue
-            with names.blame(j):
-                columns[j] = column = rule.column(_tally(table.cells(j), weights, classes))
-            many = len(column.pooled) > 0
-            if note := among_labels(column.known, many, meant_as_labels=rule.treatment == "labels"):
-                notes[names[j]] = note
+            if j not in columns:
+                with names.blame(j):
+                    columns[j], note = learn_column(rule, table.cells(j), weights, seen, classes)
+                if note:
+                    notes[names[j]] = note
         if len(names) == 1 and (note := in_only_name(names[0])):
             notes[names[0]] = note
         warn_of(notes)
         ordered = [columns[j] for j in range(table.n_columns)]
-        return Encoder(ordered, names, table.schema(), self.handle_missing, self.handle_unknown)
+        return Encoder(
+            ordered, names, table.schema(), self.handle_missing, self.handle_unknown
+        ), units
 
-    def _small_integer_columns(
-        self, table: Table, weights: Array, rules: list[Rule]
-    ) -> dict[int, Column]:
-        """Learn the columns of plain labels in one pass. Equal columns share one object."""
-        if (tallied := tally_integers(table, weights)) is None:
-            return {}
-        values, counts, has_gaps = tallied
-        shared: dict[tuple[int, bytes, bool], Column] = {}
-        columns = {}
-        for j, (rule, present) in enumerate(zip(rules, counts > 0)):
-            key = (id(rule), present.tobytes(), has_gaps[j])
-            if key not in shared and rule.declared is None and rule.treatment != "bins":
-                shared[key] = rule.column(
-                    Tally(values[present], counts[j, present, None], has_gaps[j])
-                )
-            if key in shared and shared[key].edges is None and not len(shared[key].pooled):
-                columns[j] = shared[key]
-        return columns
-
-    def _rules(self, table: Table, names: Names) -> list[Rule]:
+    def rules(self, table: Table, names: Names, budget: Budget, n_rows: float) -> list[Rule]:
+        """Return the rule for each column of a table with so many independent rows."""
         default, treatments = self._treatments(names)
-        plain = Rule(self.n_bins, self.max_categories, self.handle_missing == "category", default)
-        rules, declared = [plain] * len(names), self.declared(names)
-        for j in range(len(names)):
-            if j in declared:
-                rules[j] = replace(
-                    plain, treatment="labels", declared=declared[j], declared_by_user=True
+        is_fixed = isinstance(self.n_bins, Integral)
+        n_bins = budget.bins(n_rows) if self.as_values else budget.plain_bins
+        plain = Rule(
+            int(self.n_bins) if is_fixed else n_bins,
+            self.max_categories,
+            self.handle_missing == "category",
+            default,
+            as_values=self.as_values,
+            fixed_bins=is_fixed or not self.as_values,
+            most_levels=budget.most_levels,
+        )
+        rules = [plain] * len(names)
+        for j, treatment in treatments.items():
+            rules[j] = replace(plain, treatment=treatment)
+        for j, n_bins in self._by_column("n_bins", names).items():
+            rules[j] = replace(plain, treatment="bins", n_bins=int(n_bins), fixed_bins=True)
+        for j, edges in self._by_column("bin_edges", names).items():
+            if not is_collection(edges) or not 2 <= len(edges) <= MAX_LEVELS:
+                raise ValueError(
+                    f"bin_edges must give column {names[j]!r} a list of 2 to {MAX_LEVELS} edges."
                 )
-            elif treatments.get(j) != "bins" and (levels := table.levels(j)):
+            rules[j] = replace(plain, treatment="bins", edges=objects(edges))
+        for j in range(len(names)):
+            if rules[j].treatment != "bins" and (levels := table.levels(j)):
                 with names.blame(j):
-                    rules[j] = replace(plain, treatment="labels", declared=declared_levels(*levels))
-            elif j in treatments:
-                rules[j] = replace(plain, treatment=treatments[j])
+                    rules[j] = _dtype_rule(rules[j], *levels)
+        for j, (labels, has_gap) in self.declared(names).items():
+            rules[j] = replace(
+                plain,
+                treatment="labels",
+                declared=labels,
+                declared_by_user=True,
+                declares_gap=has_gap,
+            )
         return rules
+
+    def _by_column(self, parameter: str, names: Names) -> dict[int, Any]:
+        given = getattr(self, parameter)
+        if not isinstance(given, Mapping):
+            return {}
+        return {names.position(column, parameter): value for column, value in given.items()}
 
     def _treatments(self, names: Names) -> tuple[str, dict[int, str]]:
         chosen, where = self.categorical_features, "categorical_features"
@@ -103,8 +143,8 @@ class ColumnOptions:
             raise ValueError(f"{where} is a mask of {len(chosen)}, but X has {len(names)} columns.")
         return "numbers", {j: "labels" for j, flag in enumerate(chosen) if flag}
 
-    def declared(self, names: Names) -> dict[int, Array]:
-        """Return the labels that `categories` gives, by column."""
+    def declared(self, names: Names) -> dict[int, tuple[Array, bool]]:
+        """Return, by column, the labels that `categories` gives, and whether one is a gap."""
         given = self.categories
         if isinstance(given, str) and given == "auto":
             return {}
@@ -123,15 +163,20 @@ class ColumnOptions:
                 if not is_collection(labels) or not 0 < len(labels) <= MAX_LEVELS:
                     raise ValueError(f"its categories must be a list of 1 to {MAX_LEVELS} labels")
                 ordered = not isinstance(labels, set | frozenset)
-                declared[j] = declared_levels(objects(labels), keep_order=ordered)
+                has_gap = bool((read_cells(objects(labels)).picks < 0).any())
+                declared[j] = declared_levels(objects(labels), keep_order=ordered), has_gap
         return declared
 
 
-def encoder_for_marginals(options: ColumnOptions, cards: Array) -> Encoder:
-    """Make the encoder of tables whose axes have these lengths."""
+def encoder_for_marginals(options: ColumnOptions, marginals: Marginals) -> Encoder:
+    """Make the encoder of the axes of some marginals."""
+    cards = marginals.cards
     names = Names(None, len(cards))
     declared = options.declared(names)
-    columns = [Column(declared.get(j, np.arange(card))) for j, card in enumerate(cards)]
+    columns = []
+    for j, card in enumerate(cards):
+        counts, labels = marginals.table([j]), declared[j][0] if j in declared else np.arange(card)
+        columns.append(Column(labels, rarest=float(counts[counts > 0].min(initial=1))))
     for j, (column, card) in enumerate(zip(columns, cards)):
         if column.n_levels != card or card > MAX_LEVELS:
             raise ValueError(
@@ -151,9 +196,65 @@ def _is_bool(value: Any) -> bool:
     return isinstance(value, bool | np.bool_)
 
 
-def _tally(cells: Cells, weights: Array, classes: Array | None) -> Tally:
-    n_classes = 1 if classes is None else int(classes.max()) + 1
-    places = (cells.picks + 1) * n_classes + (0 if classes is None else classes)
-    counts = np.bincount(places, weights, (len(cells.values) + 1) * n_classes)
-    of_gaps, of_values = counts[:n_classes], counts[n_classes:].reshape(-1, n_classes)
-    return Tally(cells.values, of_values, bool(of_gaps.any()), cells.zone)
+def _dtype_rule(rule: Rule, levels: Array, is_ordered: bool | None) -> Rule:
+    """Return the rule for a column whose dtype declares levels. None stands for a polars Enum."""
+    on_scale = is_ordered is not False and rule.reads_text and len(levels) > 2
+    declared = declared_levels(levels, keep_order=bool(is_ordered) or on_scale)
+    return replace(rule, treatment="labels", declared=declared, declared_in_order=on_scale)
+
+
+def _most_cells(table: Table, names: Names, integers: IntegerTally | None, budget: Budget) -> float:
+    """Bound the size of a table. This reads every column, so a bad one is named here."""
+    if integers is not None:
+        widest = int(np.count_nonzero(integers.counts, axis=1).max())
+    else:
+        widest = 0
+        for j in range(table.n_columns):
+            with names.blame(j):
+                widest = max(widest, len(table.cells(j).values))
+    return np.inf if budget.order is None else float(widest) ** min(budget.order, len(names), 24)
+
+
+def learn_column(
+    rule: Rule, cells: Cells, weights: Weights, seen: Counts, classes: Codes | None
+) -> tuple[Column, str | None]:
+    """Learn one column, and say what the user should hear of."""
+    reading, note = None, None
+    if rule.reads_text:
+        try:
+            reading = quantity_in_text(cells.values, 0 if rule.treatment == "bins" else FEW_VALUES)
+        except AmbiguousTextError as error:
+            note = f"{error}. Until then its cells are labels"
+    if reading is None:
+        column = rule.column(tally_cells(cells, weights, seen, classes))
+        return column, note or among_labels(
+            column.known, len(column.pooled) > 0, rule.treatment == "labels"
+        )
+    read = reading.cells._replace(picks=cells.spread(reading.cells.picks, -1))
+    column = rule.column(tally_cells(read, weights, seen, classes))
+    is_text = 2 * sum(isinstance(value, str) for value in cells.values) > len(cells.values)
+    return replace(column, form=reading.form if is_text else None), stray_note(
+        reading
+    ) if reading.strays else None
+
+
+def _small_integer_columns(tally: IntegerTally, rules: list[Rule]) -> dict[int, Column]:
+    """Learn the columns of plain labels in one pass. Equal columns share one object."""
+    shared: dict[tuple[int, bytes, bool], Column] = {}
+    columns = {}
+    # What a rule makes of a few values that all repeat does not depend on their counts.
+    repeats = np.where(tally.counts > 0, tally.counts, 2).min(axis=1, initial=2) >= 2
+    for j, (rule, present) in enumerate(zip(rules, tally.counts > 0)):
+        if rule.declared is not None or rule.treatment == "bins":
+            continue
+        key = (id(rule), present.tobytes(), tally.has_gaps[j])
+        if (column := shared.get(key) if repeats[j] else None) is None:
+            counts = tally.counts[j, present]
+            column = rule.column(
+                Tally(tally.values[present], counts[:, None], counts, tally.has_gaps[j])
+            )
+        if column.edges is None and not len(column.pooled):
+            columns[j] = column
+            if repeats[j]:
+                shared[key] = column
+    return columns

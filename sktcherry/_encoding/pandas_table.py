@@ -13,7 +13,7 @@ import pandas as pd
 
 from .._kernels import Array, Positions
 from .cells import Cells, objects, read_cells, reindexed
-from .table import ALL, Fills, Schema, Table, level_order
+from .table import Fills, Schema, Table, level_order
 from .zones import named_zone
 
 
@@ -35,7 +35,7 @@ class PandasTable(Table):
     def numbers(self, rows: slice) -> Array:
         return self.data.iloc[rows].to_numpy()
 
-    def cells(self, column: int, rows: slice = ALL) -> Cells:
+    def _cells(self, column: int, rows: slice) -> Cells:
         return series_cells(self.data.iloc[rows, column])
 
     def levels(self, column: int) -> tuple[Array, bool] | None:

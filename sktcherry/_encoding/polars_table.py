@@ -10,7 +10,7 @@ import polars as pl
 
 from .._kernels import Array
 from .cells import Cells, objects, read_cells, reindexed
-from .table import ALL, Fills, Schema, Table, level_order
+from .table import Fills, Schema, Table, level_order
 from .zones import named_zone
 
 _PARAMETERS = ("time_unit", "time_zone", "precision", "scale")
@@ -31,12 +31,12 @@ class PolarsTable(Table):
     def numbers(self, rows: slice) -> Array:
         return self.data[rows].to_numpy()
 
-    def cells(self, column: int, rows: slice = ALL) -> Cells:
+    def _cells(self, column: int, rows: slice) -> Cells:
         return series_cells(self.data.to_series(column)[rows])
 
-    def levels(self, column: int) -> tuple[Array, bool] | None:
+    def levels(self, column: int) -> tuple[Array, bool | None] | None:
         dtype = self.data.to_series(column).dtype
-        return (objects(dtype.categories), False) if dtype == pl.Enum else None
+        return (objects(dtype.categories), None) if dtype == pl.Enum else None
 
     def take_columns(self, columns: Array) -> Any:
         return self.data[:, columns.tolist()]
@@ -114,5 +114,5 @@ def _describe(dtype: Any) -> dict[str, Any]:
 def _dtype(description: dict[str, Any]) -> Any:
     kind = getattr(pl, description["name"], None)
     if not (isinstance(kind, type) and issubclass(kind, pl.DataType)):
-        raise ValueError(f"This version of polars has no dtype {description['name']!r}.")
+        return pl.Object  # this version of polars has no such dtype
     return kind(**description["arguments"])

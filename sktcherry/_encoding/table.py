@@ -22,6 +22,8 @@ Fills = Iterable[tuple[slice, Mapping[int, Cells]]]
 
 ALL = slice(None)
 
+_REMEMBERED_CELLS = 1 << 24
+
 
 class Table(ABC):
     """A user's table. No method changes it."""
@@ -29,6 +31,7 @@ class Table(ABC):
     def __init__(self, data: Any) -> None:
         self.data = data
         self.n_rows, self.n_columns = data.shape
+        self._whole_columns: dict[int, Cells] = {}
 
     @property
     def names(self) -> list[Any] | None:
@@ -44,11 +47,22 @@ class Table(ABC):
     def numbers(self, rows: slice) -> Array:
         """Return some rows of a numeric table as an array."""
 
-    @abstractmethod
     def cells(self, column: int, rows: slice = ALL) -> Cells:
-        """Read some rows of a column."""
+        """Read some rows of a column. A fit reads it several times, so it may be remembered."""
+        whole = self._whole_columns.get(column)
+        if rows.indices(self.n_rows)[:2] != (0, self.n_rows):
+            return self._cells(column, rows) if whole is None else whole.part(rows)
+        if whole is None:
+            whole = self._cells(column, ALL)
+            if self.n_rows * self.n_columns <= _REMEMBERED_CELLS and not sparse.issparse(self.data):
+                self._whole_columns[column] = whole
+        return whole
 
-    def levels(self, column: int) -> tuple[Array, bool] | None:
+    @abstractmethod
+    def _cells(self, column: int, rows: slice) -> Cells:
+        """Do the work of `cells`."""
+
+    def levels(self, column: int) -> tuple[Array, bool | None] | None:
         """Return the levels that a column's dtype declares, and whether they are ordered."""
         return None
 
@@ -120,7 +134,7 @@ class ArrayTable(Table):
     def numbers(self, rows: slice) -> Array:
         return self.data[rows]
 
-    def cells(self, column: int, rows: slice = ALL) -> Cells:
+    def _cells(self, column: int, rows: slice) -> Cells:
         return read_cells(self.data[rows, column])
 
     def filled(self, blocks: Fills, trained: Schema) -> Any:
@@ -188,7 +202,7 @@ class SparseTable(Table):
     def numbers(self, rows: slice) -> Array:
         return self.data[rows].toarray()
 
-    def cells(self, column: int, rows: slice = ALL) -> Cells:
+    def _cells(self, column: int, rows: slice) -> Cells:
         return read_cells(self._by_column[rows, column : column + 1].toarray().ravel())
 
     def filled(self, blocks: Fills, trained: Schema) -> Any:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,17 +14,29 @@ from sklearn.utils import Tags, estimator_html_repr
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._counting import Progress, Sample, Workers
-from .._encoding import ColumnOptions, Encoder, Table, as_output, read_table
+from .._encoding import Budget, ColumnOptions, Encoder, Table, as_output, read_table
 from .._fitted import Fitted
-from .._io import FORMAT_VERSION, PathLike, State, from_state, migrated, to_state, write_archive
+from .._io import (
+    FORMAT_VERSION,
+    PathLike,
+    State,
+    check_version,
+    damage_reported,
+    from_state,
+    migrated,
+    to_state,
+    write_archive,
+)
 from .._kernels import Array, Weights
-from .._learning import Learner
+from .._learning import MOST_BINS, Learner, Stopping, affordable_bins, most_levels
 from .._search import Search
 from .._views import summary_html, summary_text
 from ..graph import JunctionTree
-from .parameters import check_parameters, check_weights, generator, warn_if_normalized
+from .parameters import as_frequencies, check_parameters, check_weights, generator
 from .progress import CallbackSupportMixin, reporting, with_callbacks
 from .settings import output_setting, read_settings
+
+Learn = Callable[[Table, Any, Weights, Progress], Fitted]
 
 
 class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
@@ -38,8 +52,11 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
     alpha: float | str
     start: str
     effort: int
+    max_iter: int
+    tol: float
     n_jobs: int | None
     random_state: Any
+    _kinds: tuple[str, ...] = ("tree",)  # of fitted state that it can hold
     _fitted: Fitted
     _learnt: tuple[str, ...] = ()
 
@@ -47,28 +64,34 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
         raise NotImplementedError
 
     @with_callbacks
-    def _fit(self, X: Any, y: Any, sample_weight: Any) -> Any:
+    def _fit(self, X: Any, y: Any, sample_weight: Any, learn: Learn | None = None) -> Any:
         check_parameters(**self.get_params())
         table = read_table(X)
         # On a stand-in, so that names which scikit-learn refuses leave this estimator as it was.
         validate_data(BaseEstimator(), table.data, skip_check_array=True)
-        weights = check_weights(sample_weight, table.n_rows)
-        if sample_weight is not None and self._needs_sample_size() and (weights % 1).any():
-            warn_if_normalized(weights.sum(), "Multiply them by the sample size.")
+        weights = as_frequencies(check_weights(sample_weight, table.n_rows))
         with reporting(self, X, y, sample_weight) as progress:
-            self._publish(self._learn(table, y, weights, progress))
+            self._publish((learn or self._learn)(table, y, weights, progress))
         return self
-
-    def _needs_sample_size(self) -> bool:
-        return self.alpha != 0 or self.criterion != "likelihood"
 
     def _encode(
         self, table: Table, weights: Array, y: Array | None = None
     ) -> tuple[Encoder, Sample]:
         """Learn the columns. `y` holds the classes of the rows that have some weight."""
         table, weights = table.without_weightless(weights)
-        encoder = self._column_options().fit(table, weights, y)
-        return encoder, encoder.sample(table, weights)
+        encoder, units = self._column_options().fit(table, weights, self._budget(), y)
+        return encoder, encoder.sample(table, weights, units, warn=False)
+
+    def _budget(self) -> Budget:
+        """Return what the tables afford the columns."""
+        return self._budget_at(int(self.k))
+
+    def _budget_at(self, k: int) -> Budget:
+        is_careful = (
+            self.criterion == "auto" and self.smoothing == "backoff" and self.alpha == "auto"
+        )
+        levels = MOST_BINS if self.criterion == "auto" and self.alpha != 0 else most_levels(k)
+        return Budget(partial(affordable_bins, k=k, is_careful=is_careful), levels, order=k)
 
     def _column_options(self) -> ColumnOptions:
         return ColumnOptions(**{f.name: getattr(self, f.name) for f in fields(ColumnOptions)})
@@ -78,7 +101,13 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
         search = Search(
             int(self.k), self.algorithm, self.criterion, self.start, self.effort, init, seed
         )
-        return Learner(search, self.smoothing, self.alpha, Workers(self.n_jobs, progress))
+        return Learner(
+            search,
+            self.smoothing,
+            self.alpha,
+            Workers(self.n_jobs, progress),
+            Stopping(self.max_iter, self.tol),
+        )
 
     def _attributes(self, fitted: Fitted) -> dict[str, Any]:
         """Return the public fitted attributes."""
@@ -107,11 +136,14 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
 
     def _read(self, X: Any) -> Table:
         """Wrap rows to predict on, which must have the columns seen in training."""
-        names = self._checked().encoder.names
+        self._checked()
         table = read_table(X)
-        validate_data(self, table.data, reset=False, skip_check_array=True)
-        names.check(table.names)
+        self._check_columns(table)
         return table
+
+    def _check_columns(self, table: Table) -> None:
+        validate_data(self, table.data, reset=False, skip_check_array=True)
+        self._fitted.encoder.names.check(table.names)
 
     def _read_weighted(self, X: Any, sample_weight: Any) -> tuple[Table, Weights]:
         """As `_read`, with the weights, and without the rows that have none."""
@@ -154,6 +186,7 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
         self._checked()
         if type(self).__module__ != "sktcherry":
             raise TypeError(f"save cannot store the subclass {type(self).__name__}; pickle it.")
+        check_parameters(**self.get_params(deep=False))
         write_archive(path, {**self._state(), "settings": read_settings(self)})
 
     def _state(self) -> State:
@@ -170,12 +203,20 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
         return {**state, "others": others}
 
     def __setstate__(self, state: State) -> None:
+        check_version(state.get("version"))
+        with damage_reported("The pickled model"):
+            self._restore(state)
+
+    def _restore(self, state: State) -> None:
         state = migrated(state)
         # Through __init__, so that a parameter added since gets its default.
         type(self).__init__(self, **state["parameters"])
         self.__dict__.update(state.get("others", {}))
         if state["fitted"] is not None:
-            self._publish(from_state(state["fitted"]))
+            fitted = from_state(state["fitted"])
+            if fitted.kind not in self._kinds:
+                raise ValueError(f"it holds a {fitted.kind}, which is no {type(self).__name__}")
+            self._publish(fitted)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_fitted")

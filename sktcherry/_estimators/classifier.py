@@ -47,9 +47,11 @@ class TCherryClassifier(ClassifierMixin, Supervised):
         multiply the class prior, and leave the selection and the tables alone.
     algorithm, criterion, smoothing, alpha, start, effort
         The search and the tables, as in :class:`TCherryJunctionTree`.
-    categories, categorical_features, n_bins, max_categories, handle_missing, handle_unknown
+    categories, categorical_features, quantities, n_bins, bin_edges, max_categories
         How columns are read, as in :class:`TCherryJunctionTree`.
-    n_jobs, random_state, verbose
+    handle_missing, handle_unknown
+        What becomes of gaps and of unseen labels, as in :class:`TCherryJunctionTree`.
+    max_iter, tol, n_jobs, random_state, verbose
         As in :class:`TCherryJunctionTree`.
 
     Attributes
@@ -66,7 +68,7 @@ class TCherryClassifier(ClassifierMixin, Supervised):
         Each column's rank, 1 for the best. The informative columns come first.
     penalty_ : float or None
         The penalty used, if the fit was discriminative.
-    tree_, clusters_, separators_, weight_, trace_, alpha_, start_
+    tree_, clusters_, separators_, weight_, trace_, alpha_, start_, n_iter_
         The tree, as in :class:`TCherryJunctionTree`. The target is the variable
         `n_features_in_`, and the first cluster holds it.
     categories_, bin_edges_, n_features_in_, feature_names_in_
@@ -93,17 +95,21 @@ class TCherryClassifier(ClassifierMixin, Supervised):
         penalty: float | str = "auto",
         class_weight: Mapping[Any, float] | str | None = None,
         algorithm: str = "szantai-kovacs",
-        criterion: str = "likelihood",
+        criterion: str = "auto",
         smoothing: str = "backoff",
         alpha: float | str = "auto",
         start: str = "auto",
         effort: int = 4,
         categories: Any = "auto",
         categorical_features: Any = "auto",
-        n_bins: int = 10,
+        quantities: str = "auto",
+        n_bins: Any = "auto",
+        bin_edges: Any = None,
         max_categories: int = 64,
         handle_missing: str = "marginalize",
         handle_unknown: str = "penalize",
+        max_iter: int = 200,
+        tol: float = 1e-4,
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: int = 0,
@@ -121,10 +127,14 @@ class TCherryClassifier(ClassifierMixin, Supervised):
         self.effort = effort
         self.categories = categories
         self.categorical_features = categorical_features
+        self.quantities = quantities
         self.n_bins = n_bins
+        self.bin_edges = bin_edges
         self.max_categories = max_categories
         self.handle_missing = handle_missing
         self.handle_unknown = handle_unknown
+        self.max_iter = max_iter
+        self.tol = tol
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose

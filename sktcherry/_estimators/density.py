@@ -2,37 +2,40 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._counting import Marginals, Progress, silent
-from .._encoding import UNSEEN, Names, Table, brief, encoder_for_marginals
+from .._counting import Marginals, Progress
+from .._encoding import (
+    FEWEST_BINS,
+    Budget,
+    Names,
+    Table,
+    copy_units,
+    encoder_for_marginals,
+    grown,
+    is_collection,
+    with_tested_orders,
+)
 from .._fitted import Fitted
-from .._kernels import Array
-from .._learning import Learner
+from .._kernels import CODE, Array, Weights
+from .._learning import AUTO_CLUSTER_CELLS, Backlog, Learner, recoded, with_batch
 from .._search import Found
 from ..graph import JunctionTree
 from .inference import Inference
-from .parameters import (
-    as_tree,
-    check_parameters,
-    check_weights,
-    looks_normalized,
-    warn_if_normalized,
-)
+from .parameters import as_tree, check_parameters, looks_normalized, warn_if_normalized
 from .progress import reporting, with_callbacks
 from .single_tree import SingleTree
 
 
 class TCherryJunctionTree(Inference, SingleTree):
-    """The joint distribution of discrete columns, as a product of k-column tables.
+    """The joint distribution of a table's columns, as a product of k-column tables.
 
-    X may be a pandas or polars frame, an array, a sparse matrix or a list of rows, with
-    labels of any type, gaps and continuous columns.
+    X may be a data frame, an array, a sparse matrix or a list of rows, with
+    labels of any type, gaps, numbers and dates.
 
     Parameters
     ----------
@@ -42,16 +45,19 @@ class TCherryJunctionTree(Inference, SingleTree):
     algorithm : {"szantai-kovacs", "malvestuto", "refined", "exact"}, default="szantai-kovacs"
         The paper's two greedy searches; a local search that is never worse than either;
         or the optimal tree, for few columns.
-    criterion : {"likelihood", "bic", "bdeu"}, default="likelihood"
-        What the search maximizes. "likelihood" is the paper's weight. The others charge
-        for parameters and drop unsupported links, so clusters may be smaller than k.
+    criterion : {"auto", "likelihood", "bic", "bdeu"}, default="auto"
+        What the search maximizes. "likelihood" is the paper's weight. "auto" is that where
+        the tables are well filled, and otherwise an estimate of the held-out gain; it keeps
+        a cluster smaller than k only if its table would be too large. The last two charge
+        for parameters and drop unsupported links.
     smoothing : {"backoff", "laplace", "bdeu"}, default="backoff"
         "backoff" shrinks each conditional towards the one with its least useful parent
         dropped. "laplace" adds `alpha` to every cell, and "bdeu" spreads `alpha` over
         each table.
     alpha : float or "auto", default="auto"
-        The strength of the smoothing. "auto" chooses it by leave-one-out likelihood, and
-        0 gives the paper's distribution exactly.
+        The strength of the smoothing, where 0 gives the paper's distribution exactly. "auto"
+        chooses it by leave-one-out likelihood. Back-off then has a strength for each parent
+        of each table, and neighbouring levels of a quantity share their rows.
     structure : JunctionTree or list of clusters, optional
         Fit the tables of this structure, and do not search. Clusters hold column
         positions or text names, and must cover all columns.
@@ -66,12 +72,17 @@ class TCherryJunctionTree(Inference, SingleTree):
         The labels of each column, as a list with None for columns to learn, or as
         ``{column: labels}``. Labels absent from training get smoothed mass.
     categorical_features : "auto", "all", list, mask or dict, default="auto"
-        Which numeric columns are labels and not quantities to bin. "auto" guesses. With a
-        list or a mask, the other numeric columns are binned if they have more than
-        `n_bins` values. ``{column: bool}`` overrides the guess for some columns.
-    n_bins : int, default=5
-        The number of bins of a continuous column. A row's probability is that of its
-        bins, so do not tune this by likelihood: fewer bins always win.
+        Which numeric columns are labels without an order. ``{column: bool}`` says so for some
+        columns, and False asks for bins.
+    quantities : {"auto", "values", "bins"}, default="auto"
+        "values" gives numbers and dates the probability of the value as recorded, and reads
+        those that are held as text. "bins" gives them that of an unordered bin, which its
+        median stands for. "auto" is "bins" if `n_bins` is an integer, and else "values".
+    n_bins : "auto", int or dict, default="auto"
+        The number of bins of a many-valued quantity, or ``{column: int}``. "auto" is as many
+        as the rows afford, or 5 with ``quantities="bins"``.
+    bin_edges : dict, optional
+        ``{column: edges}``, with the outer ones. A bin includes its lower edge.
     max_categories : int, default=64
         In a column with more labels than this, the rare ones share one level.
     handle_missing : {"marginalize", "category", "error"}, default="marginalize"
@@ -79,6 +90,10 @@ class TCherryJunctionTree(Inference, SingleTree):
     handle_unknown : {"penalize", "ignore", "error"}, default="penalize"
         A label that training never saw is summed out and charged the probability of a
         never-seen value, summed out for free, or refused.
+    max_iter : int, default=200
+        The most iterations of EM over the gaps. Reaching it draws a warning.
+    tol : float, default=1e-4
+        EM ends when the log-likelihood of the rows with gaps changes by less, per row.
     n_jobs : int, optional
         The number of joblib workers for the search over k-subsets. The result does not
         depend on it.
@@ -102,7 +117,9 @@ class TCherryJunctionTree(Inference, SingleTree):
         Each column's ``variable``, ``separator`` and ``gain`` in bits, in the order added.
         The first cluster is spelt out a column at a time, so the gains sum to `weight_`.
     alpha_ : float
-        The strength of the smoothing.
+        The strength of the smoothing or, where there are many, the median of the finite ones.
+    n_iter_ : int
+        The iterations of EM over the gaps; 1 if there were none.
     start_ : {"exhaustive", "beam"} or None
         How the first cluster was sought, if one was.
     categories_ : list of ndarray
@@ -134,7 +151,7 @@ class TCherryJunctionTree(Inference, SingleTree):
         k: int = 3,
         *,
         algorithm: str = "szantai-kovacs",
-        criterion: str = "likelihood",
+        criterion: str = "auto",
         smoothing: str = "backoff",
         alpha: float | str = "auto",
         structure: Any = None,
@@ -143,10 +160,14 @@ class TCherryJunctionTree(Inference, SingleTree):
         init: Any = None,
         categories: Any = "auto",
         categorical_features: Any = "auto",
-        n_bins: int = 5,
+        quantities: str = "auto",
+        n_bins: Any = "auto",
+        bin_edges: Any = None,
         max_categories: int = 64,
         handle_missing: str = "marginalize",
         handle_unknown: str = "penalize",
+        max_iter: int = 200,
+        tol: float = 1e-4,
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: int = 0,
@@ -162,10 +183,14 @@ class TCherryJunctionTree(Inference, SingleTree):
         self.init = init
         self.categories = categories
         self.categorical_features = categorical_features
+        self.quantities = quantities
         self.n_bins = n_bins
+        self.bin_edges = bin_edges
         self.max_categories = max_categories
         self.handle_missing = handle_missing
         self.handle_unknown = handle_unknown
+        self.max_iter = max_iter
+        self.tol = tol
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
@@ -192,8 +217,9 @@ class TCherryJunctionTree(Inference, SingleTree):
     def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> TCherryJunctionTree:
         """Fit on the first call, and on later calls add rows to the counts.
 
-        The first call fixes the structure and the categories, unless `structure` and
-        `categories` give them. Labels that are new later are summed out, with a warning.
+        The first call fixes the structure and the bins, unless `structure` and `bin_edges`
+        give them. Labels that are new later get levels. Rows that outgrow the bins draw a
+        warning.
 
         Parameters
         ----------
@@ -209,27 +235,10 @@ class TCherryJunctionTree(Inference, SingleTree):
         self
             The fitted estimator.
         """
-        if not self.__sklearn_is_fitted__():
-            return self.fit(X, y, sample_weight)
-        check_parameters(**self.get_params())
-        table, fitted = self._read(X), self._fitted
-        encoder, weights = fitted.encoder, check_weights(sample_weight, table.n_rows)
-        table, weights = table.without_weightless(weights)
-        sample = encoder.sample(table, weights)
-        lowest = np.min([codes.min(axis=0) for codes, _ in sample.blocks()], axis=0)
-        if new := [encoder.names[j] for j in np.flatnonzero(lowest == UNSEEN)]:
-            warnings.warn(
-                f"The columns {brief(new)} have labels that the first call did not see. They "
-                "count as gaps; declare all labels with categories=.",
-                UserWarning,
-                stacklevel=2,
-            )
-        learner, old = self._learner(silent), fitted.tree
-        tree = learner.from_counts(
-            old.structure, old.counts + learner.count(old, sample), old.start
+        is_first = not self.__sklearn_is_fitted__()
+        return self._fit(
+            X, y, sample_weight, self._start_stream if is_first else self._continue_stream
         )
-        self._publish(Fitted(encoder, tree, fitted.n_samples + sample.total))
-        return self
 
     @with_callbacks
     def fit_marginals(
@@ -255,7 +264,7 @@ class TCherryJunctionTree(Inference, SingleTree):
         """
         check_parameters(**self.get_params(), total=total)
         given = Marginals(marginals, total)
-        encoder = encoder_for_marginals(self._column_options(), given.cards)
+        encoder = encoder_for_marginals(self._column_options(), given)
         with reporting(self) as progress:
             learner, structure = self._plan(encoder.names, progress)
             needed = structure.width if structure else min(self.k, given.n_variables)
@@ -266,7 +275,7 @@ class TCherryJunctionTree(Inference, SingleTree):
                 )
             if total is None and looks_normalized(given.total):
                 learner = replace(learner, alpha=0 if self.alpha == "auto" else self.alpha)
-                if learner.alpha or self.criterion != "likelihood":
+                if learner.alpha or self.criterion in ("bic", "bdeu"):
                     warn_if_normalized(given.total, "Give the sample size as total=.")
             self._publish(Fitted(encoder, learner.fit_marginals(given, structure), given.total))
         return self
@@ -285,4 +294,50 @@ class TCherryJunctionTree(Inference, SingleTree):
             if structure is None
             else learner.fit_tables(sample, Found(structure))
         )
-        return Fitted(encoder, tree, sample.total)
+        return Fitted(with_tested_orders(encoder, [tree], sample.unit), tree, sample.total)
+
+    def _start_stream(self, table: Table, y: Any, weights: Weights, progress: Progress) -> Fitted:
+        fitted = self._learn(table, y, weights, progress)
+        sample = fitted.encoder.for_streaming().sample(
+            *table.without_weightless(weights), warn=False
+        )
+        if not sample.has_gaps:
+            return fitted
+        structure = fitted.tree.structure
+        nothing = Backlog(
+            np.empty((0, table.n_columns), CODE), np.empty(0), np.zeros(structure.n_cells)
+        )
+        tree = with_batch(self._learner(progress), structure, nothing, sample)
+        return replace(fitted, model=replace(tree, start=fitted.tree.start))
+
+    def _continue_stream(
+        self, table: Table, y: Any, weights: Weights, progress: Progress
+    ) -> Fitted:
+        self._check_columns(table)
+        table, weights = table.without_weightless(weights)
+        old, n_samples = self._fitted.tree, self._fitted.n_samples + float(weights.sum())
+        rules = self._column_options().rules(
+            table, self._fitted.encoder.names, self._budget(), n_samples
+        )
+        counts = [old.structure.marginal(old.counts, [j]) for j in range(table.n_columns)]
+        encoder, recodings = grown(self._fitted.encoder, rules, table, weights, counts)
+        units = copy_units(table, weights, None, float(np.diff(old.structure.layout.offsets).max()))
+        batch = encoder.for_streaming().sample(table, weights, units)
+        tree = with_batch(self._learner(progress), *recoded(old, recodings), batch)
+        return Fitted(
+            with_tested_orders(encoder, [tree], batch.unit),
+            replace(tree, start=old.start),
+            n_samples,
+        )
+
+    def _budget(self) -> Budget:
+        if not (is_collection(self.structure) and all(map(is_collection, self.structure))):
+            return super()._budget()  # a malformed structure is refused once the names are known
+        # A given table cannot be kept smaller, so its bins must fit.
+        width = max([1, *map(len, self.structure)])
+        budget = self._budget_at(width)
+        most = max(int(AUTO_CLUSTER_CELLS ** (1 / width)), FEWEST_BINS)
+        return budget._replace(
+            bins=lambda n_rows: min(budget.bins(n_rows), most),
+            most_levels=min(budget.most_levels, most),
+        )

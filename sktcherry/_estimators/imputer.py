@@ -8,17 +8,26 @@ import numpy as np
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 
-from .._counting import Progress
-from .._encoding import Table
+from .._counting import Progress, Sample
+from .._encoding import Budget, Table, with_tested_orders
 from .._fitted import Fitted
-from .._kernels import Array
-from .inference import imputed
+from .._kernels import Weights
+from .._learning import FittedMixture, MixtureLearner
+from .filling import imputed
 from .parameters import generator
 from .single_tree import SingleTree
 
+_MOST_BINS = 24
+_MOST_TREES = 6
+_ROWS_PER_TREE = 500
+_EM_STEPS = 3
+_FIRST_WEIGHT = 0.25
+
 
 class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, SingleTree):
-    """Fill in missing cells from a t-cherry junction tree of all columns.
+    """Fill in missing cells from t-cherry junction trees of all columns.
+
+    A quantity gets its posterior mean, and labels their jointly most probable values.
 
     Parameters
     ----------
@@ -27,17 +36,23 @@ class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, SingleTree):
     sample_posterior : bool, default=False
         Draw each row's gaps from their exact joint posterior, and do not take the most
         probable values. For multiple imputation, transform once per `random_state`.
+    n_components : int or "auto", default="auto"
+        The number of trees. The first is fitted to all rows. Any others are a mixture, as in
+        :class:`TCherryMixture`, which is averaged with it. From 1,000 rows on, "auto" adds one
+        for every 500, up to five, unless `alpha` is 0.
     algorithm, criterion, smoothing, alpha, start, effort
         The search and the tables, as in :class:`TCherryJunctionTree`.
-    categories, categorical_features, n_bins, max_categories, handle_missing, handle_unknown
+    categories, categorical_features, quantities, n_bins, bin_edges, max_categories
         How columns are read, as in :class:`TCherryJunctionTree`.
-    n_jobs, random_state, verbose
+    handle_missing, handle_unknown
+        What becomes of gaps and of unseen labels, as in :class:`TCherryJunctionTree`.
+    max_iter, tol, n_jobs, random_state, verbose
         As in :class:`TCherryJunctionTree`.
 
     Attributes
     ----------
-    tree_, clusters_, separators_, weight_, trace_, alpha_, start_
-        The tree, as in :class:`TCherryJunctionTree`.
+    tree_, clusters_, separators_, weight_, trace_, alpha_, start_, n_iter_
+        The first tree, as in :class:`TCherryJunctionTree`.
     categories_, bin_edges_, n_features_in_, feature_names_in_
         The columns, as in :class:`TCherryJunctionTree`.
 
@@ -50,30 +65,37 @@ class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, SingleTree):
     """
 
     __module__ = "sktcherry"
+    _kinds = ("tree", "mixture")
 
     def __init__(
         self,
         k: int = 3,
         *,
         sample_posterior: bool = False,
+        n_components: int | str = "auto",
         algorithm: str = "szantai-kovacs",
-        criterion: str = "likelihood",
+        criterion: str = "auto",
         smoothing: str = "backoff",
         alpha: float | str = "auto",
         start: str = "auto",
         effort: int = 4,
         categories: Any = "auto",
         categorical_features: Any = "auto",
-        n_bins: int = 5,
+        quantities: str = "auto",
+        n_bins: Any = "auto",
+        bin_edges: Any = None,
         max_categories: int = 64,
         handle_missing: str = "marginalize",
         handle_unknown: str = "penalize",
+        max_iter: int = 200,
+        tol: float = 1e-4,
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: int = 0,
     ) -> None:
         self.k = k
         self.sample_posterior = sample_posterior
+        self.n_components = n_components
         self.algorithm = algorithm
         self.criterion = criterion
         self.smoothing = smoothing
@@ -82,10 +104,14 @@ class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, SingleTree):
         self.effort = effort
         self.categories = categories
         self.categorical_features = categorical_features
+        self.quantities = quantities
         self.n_bins = n_bins
+        self.bin_edges = bin_edges
         self.max_categories = max_categories
         self.handle_missing = handle_missing
         self.handle_unknown = handle_unknown
+        self.max_iter = max_iter
+        self.tol = tol
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
@@ -127,13 +153,35 @@ class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, SingleTree):
         if self.sample_posterior:
             # The rows are part of the seed, or one row at a time would get the same draw each time.
             rng = np.random.default_rng(
-                [generator(self.random_state).integers(2**32), table.digest()]
+                [int(generator(self.random_state).integers(2**32)), table.digest()]
             )
         return self._as_output(imputed(self._fitted, table, rng))
 
-    def _learn(self, table: Table, y: Any, weights: Array, progress: Progress) -> Fitted:
+    def _learn(self, table: Table, y: Any, weights: Weights, progress: Progress) -> Fitted:
         encoder, sample = self._encode(table, weights)
-        return Fitted(encoder, self._learner(progress).fit(sample), sample.total)
+        learner = self._learner(progress)
+        tree = learner.fit(sample)
+        encoder = with_tested_orders(encoder, [tree], sample.unit)
+        if (n_others := self._n_trees(sample) - 1) == 0:
+            return Fitted(encoder, tree, sample.total)
+        others = MixtureLearner(
+            learner, n_others, max_iter=_EM_STEPS, validation_fraction=None
+        ).fit(sample)
+        weights = np.append(_FIRST_WEIGHT, (1 - _FIRST_WEIGHT) * others.weights)
+        return Fitted(
+            encoder, FittedMixture([tree, *others.trees], weights, others.n_iter), sample.total
+        )
+
+    def _n_trees(self, sample: Sample) -> int:
+        if not isinstance(self.n_components, str):
+            return int(self.n_components)
+        n_others = min(int(sample.total / sample.unit / _ROWS_PER_TREE), _MOST_TREES - 1)
+        return 1 if self.alpha == 0 or n_others < 2 else 1 + n_others
+
+    def _budget(self) -> Budget:
+        # A mean gains little from fine bins, and every gap costs time in their number.
+        budget = super()._budget()
+        return budget._replace(bins=lambda n_rows: min(budget.bins(n_rows), _MOST_BINS), order=None)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

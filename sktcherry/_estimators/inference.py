@@ -2,62 +2,19 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from .._counting import row_blocks
-from .._encoding import Cells, Table, brief, is_collection
-from .._fitted import Fitted
-from .._kernels import CODE, GAP, Array, log_sum
+from .._encoding import is_collection
+from .._kernels import CODE, Array, log_sum
 from .._model import MAX_QUERY_CELLS, QueryTooLargeError
+from .filling import SMOOTH, imputed, refuse_impossible_rows
 from .parameters import check_parameters, generator
 from .results import QueryResult
 from .scoring import Scoring, label_charges
-
-_SMOOTH = "Fit with alpha > 0 to give everything some probability."
-
-
-def imputed(fitted: Fitted, table: Table, rng: np.random.Generator | None) -> Any:
-    """Fill a table's gaps with a draw, or without `rng` with the most probable values."""
-    encoder = fitted.encoder.for_filling()
-    distribution = fitted.distribution.tilted(encoder.label_odds(most_probable=rng is None))
-
-    if empty := [
-        name for name, column in zip(encoder.names, encoder.columns) if not len(column.known)
-    ]:
-        warnings.warn(
-            f"The columns {brief(empty)} had no value in training, so their gaps are not filled.",
-            UserWarning,
-            stacklevel=3,
-        )
-
-    def fills() -> Iterator[tuple[slice, dict[int, Cells]]]:
-        for rows, codes, _ in encoder.blocks(table):
-            gaps = codes == GAP
-            gapped = np.flatnonzero(gaps.any(axis=1))
-            filled = np.full_like(codes, GAP)
-            filled[gapped], scores = distribution.complete(codes[gapped], rng)
-            _refuse_impossible_rows(scores, rows.start + gapped)
-            filled[~gaps] = GAP
-            yield (
-                rows,
-                {
-                    j: column.decode(filled[:, j], rng)
-                    for j, (column, needed) in enumerate(zip(encoder.columns, gaps.any(axis=0)))
-                    if needed and len(column.known)
-                },
-            )
-
-    return table.filled(fills(), encoder.schema)
-
-
-def _refuse_impossible_rows(scores: Array, positions: Array) -> None:
-    if np.isneginf(scores).any():
-        row = positions[np.isneginf(scores)][0]
-        raise ValueError(f"Row {row} of X is impossible: it has probability 0. {_SMOOTH}")
 
 
 class Inference(Scoring):
@@ -94,8 +51,10 @@ class Inference(Scoring):
             ) from None
         total = log_sum(joint.ravel(), 0)
         self._refuse_impossible(total, evidence)
-        categories = [fitted.encoder.columns[j].categories.copy() for j in asked]
-        return QueryResult(np.exp(joint - total), shown, categories)
+        columns = [fitted.encoder.columns[j] for j in asked]
+        return QueryResult(
+            np.exp(joint - total), shown, [c.categories.copy() for c in columns], columns
+        )
 
     def posteriors(self, X: Any) -> list[Array]:
         """Return each column's distribution in each row, given the row's observed cells.
@@ -115,7 +74,7 @@ class Inference(Scoring):
         beliefs = np.empty((table.n_rows, fitted.encoder.cards.sum()))
         for rows, codes, _ in fitted.encoder.blocks(table):
             beliefs[rows], scores = fitted.distribution.posteriors(codes)
-            _refuse_impossible_rows(scores, np.arange(rows.start, rows.stop))
+            refuse_impossible_rows(scores, np.arange(rows.start, rows.stop))
         return np.split(beliefs, np.cumsum(fitted.encoder.cards)[:-1], axis=1)
 
     def surprise(self, X: Any) -> Array:
@@ -165,9 +124,9 @@ class Inference(Scoring):
         return {name: cells.labels()[0] for name, cells in zip(encoder.names, columns)}
 
     def impute(self, X: Any) -> Any:
-        """Fill each row's gaps with their jointly most probable values.
+        """Fill each row's gaps: quantities by their posterior mean, labels by their joint mode.
 
-        A binned column gets the median of its bin. Observed cells are never changed.
+        Observed cells are never changed.
 
         Parameters
         ----------
@@ -213,11 +172,12 @@ class Inference(Scoring):
             codes[rows] = row
             codes[rows], scores = fitted.distribution.complete(codes[rows], rng)
             self._refuse_impossible(scores[0], evidence)
+        fitted.encoder.warn_of_identifiers(np.flatnonzero(row < 0))
         return fitted.encoder.build(fitted.encoder.decode(codes, rng, evidence))
 
     @staticmethod
     def _refuse_impossible(score: Any, evidence: Mapping[Any, Any] | None) -> None:
         if np.isneginf(score):
             raise ValueError(
-                f"The evidence {evidence} is impossible: it has probability 0. {_SMOOTH}"
+                f"The evidence {evidence} is impossible: it has probability 0. {SMOOTH}"
             )

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._io import PathLike, damage_reported, read_archive
+from .._io import PathLike, opened_archive, try_container
 from .classifier import TCherryClassifier
 from .density import TCherryJunctionTree
 from .imputer import TCherryImputer
 from .mixture import TCherryMixture
+from .parameters import check_parameters
 from .selector import TCherrySelector
 from .settings import apply_settings
 
@@ -39,9 +40,10 @@ def load(path: PathLike) -> Any:
     ValueError
         If the file is damaged, is not a saved model, or comes from a newer release.
     """
-    state = read_archive(path)
-    with damage_reported(path):
+    with opened_archive(path) as state:
         estimator = {kind.__name__: kind for kind in _ESTIMATORS}[state["estimator"]]()
-        estimator.__setstate__({**state, "others": {}})
+        check_parameters(**state["parameters"])
+        estimator._restore({**state, "others": {}})
+        try_container(estimator._checked().encoder)
         apply_settings(estimator, state["settings"])
     return estimator

@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
-from .._counting import Progress
-from .._encoding import Table
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from .._counting import Progress, Sample
+from .._encoding import Budget, Table, with_tested_orders
 from .._fitted import Fitted
 from .._kernels import Array
 from .._learning import FittedMixture, MixtureLearner
 from .density import TCherryJunctionTree
 from .inference import Inference
+
+_MOST_TREES = 10
+_ROWS_PER_TREE = 300
 
 
 class TCherryMixture(Inference):
@@ -22,9 +29,9 @@ class TCherryMixture(Inference):
 
     Parameters
     ----------
-    n_components : int, default=10
+    n_components : int or "auto", default=10
         The number of trees, and for "bagged-em" the number in each bag. EM drops a
-        component that is left without rows.
+        component that is left without rows. "auto" is one for every 300 rows, up to ten.
     k : int, default=3
         The size of a cluster.
     method : {"em", "bagging", "bagged-em"}, default="em"
@@ -35,7 +42,7 @@ class TCherryMixture(Inference):
     n_bags : int, default=10
         The number of mixtures that "bagged-em" averages.
     max_iter : int, default=30
-        The most iterations of EM.
+        The most iterations of EM. Reaching it while the gain goes on draws a warning.
     tol : float, default=1e-3
         The gain in mean log-likelihood that counts as an improvement.
     n_iter_no_change : int, default=4
@@ -45,8 +52,10 @@ class TCherryMixture(Inference):
         or fewer than ten such rows, the training likelihood decides.
     algorithm, criterion, smoothing, alpha, start, effort
         The search and the tables, as in :class:`TCherryJunctionTree`.
-    categories, categorical_features, n_bins, max_categories, handle_missing, handle_unknown
+    categories, categorical_features, quantities, n_bins, bin_edges, max_categories
         How columns are read, as in :class:`TCherryJunctionTree`.
+    handle_missing, handle_unknown
+        What becomes of gaps and of unseen labels, as in :class:`TCherryJunctionTree`.
     n_jobs, random_state, verbose
         As in :class:`TCherryJunctionTree`.
 
@@ -72,10 +81,11 @@ class TCherryMixture(Inference):
     """
 
     __module__ = "sktcherry"
+    _kinds = ("mixture",)
 
     def __init__(
         self,
-        n_components: int = 10,
+        n_components: int | str = 10,
         k: int = 3,
         *,
         method: str = "em",
@@ -85,14 +95,16 @@ class TCherryMixture(Inference):
         n_iter_no_change: int = 4,
         validation_fraction: float | None = 0.1,
         algorithm: str = "szantai-kovacs",
-        criterion: str = "likelihood",
+        criterion: str = "auto",
         smoothing: str = "backoff",
         alpha: float | str = "auto",
         start: str = "auto",
         effort: int = 4,
         categories: Any = "auto",
         categorical_features: Any = "auto",
-        n_bins: int = 5,
+        quantities: str = "auto",
+        n_bins: Any = "auto",
+        bin_edges: Any = None,
         max_categories: int = 64,
         handle_missing: str = "marginalize",
         handle_unknown: str = "penalize",
@@ -116,7 +128,9 @@ class TCherryMixture(Inference):
         self.effort = effort
         self.categories = categories
         self.categorical_features = categorical_features
+        self.quantities = quantities
         self.n_bins = n_bins
+        self.bin_edges = bin_edges
         self.max_categories = max_categories
         self.handle_missing = handle_missing
         self.handle_unknown = handle_unknown
@@ -147,7 +161,7 @@ class TCherryMixture(Inference):
         encoder, sample = self._encode(table, weights)
         learner = MixtureLearner(
             self._learner(progress),
-            self.n_components,
+            self._n_trees(sample),
             self.method,
             self.n_bags,
             self.max_iter,
@@ -155,12 +169,29 @@ class TCherryMixture(Inference):
             self.n_iter_no_change,
             self.validation_fraction,
         )
-        return Fitted(encoder, learner.fit(sample), sample.total)
+        mixture = learner.fit(sample)
+        if not mixture.has_converged:
+            message = f"EM was still gaining after max_iter={self.max_iter} iterations."
+            warnings.warn(f"{message} Raise max_iter or tol.", ConvergenceWarning, stacklevel=2)
+        return Fitted(
+            with_tested_orders(encoder, mixture.trees, sample.unit), mixture, sample.total
+        )
+
+    def _n_trees(self, sample: Sample) -> int:
+        if self.n_components != "auto":
+            return int(self.n_components)
+        return int(np.clip(sample.total / sample.unit // _ROWS_PER_TREE, 1, _MOST_TREES))
+
+    def _budget(self) -> Budget:
+        return super()._budget()._replace(order=None)
 
     def _attributes(self, fitted: Fitted) -> dict[str, Any]:
         model = fitted.model
         assert isinstance(model, FittedMixture)
-        shared = TCherryJunctionTree().get_params().keys() & self.get_params().keys()
+        shared = TCherryJunctionTree().get_params().keys() & self.get_params().keys() - {
+            "max_iter",
+            "tol",
+        }
         components = [
             TCherryJunctionTree(**{p: getattr(self, p) for p in shared}) for _ in model.trees
         ]

@@ -13,7 +13,7 @@ from sklearn.utils import check_random_state
 
 from .._classification import STRATEGIES
 from .._encoding import MAX_LEVELS, Names, is_collection
-from .._kernels import Array
+from .._kernels import Array, Weights
 from .._learning import METHODS
 from .._model import SMOOTHINGS
 from .._search import ALGORITHMS
@@ -43,7 +43,15 @@ def _instance(text: str, *types: type) -> _Kind:
     return _Kind(text, lambda value: isinstance(value, types))
 
 
+def _by_column(kind: _Kind) -> _Kind:
+    text = f"a dict that gives columns {kind.description}"
+    return _Kind(
+        text, lambda value: isinstance(value, Mapping) and all(map(kind.accepts, value.values()))
+    )
+
+
 _NONE, _AUTO = _among(None), _among("auto")
+_BINS = _integer(2, MAX_LEVELS)
 _FLAG = _instance("True or False", bool, np.bool_)
 _POSITIVE = _number(Real, "a positive number", lambda value: 0 < value < math.inf)
 _NON_NEGATIVE = _number(Real, "a number of at least 0", lambda value: 0 <= value < math.inf)
@@ -52,12 +60,14 @@ _NON_NEGATIVE = _number(Real, "a number of at least 0", lambda value: 0 <= value
 _ACCEPTED = {
     "k": [_integer(1)],
     "algorithm": [_among(*ALGORITHMS)],
-    "criterion": [_among("likelihood", "bic", "bdeu")],
+    "criterion": [_among("auto", "likelihood", "bic", "bdeu")],
     "smoothing": [_among(*SMOOTHINGS)],
     "alpha": [_AUTO, _NON_NEGATIVE],
     "start": [_among("auto", "exhaustive", "beam")],
     "effort": [_integer(0)],
-    "n_bins": [_integer(2, MAX_LEVELS)],
+    "quantities": [_among("auto", "values", "bins")],
+    "n_bins": [_AUTO, _BINS, _by_column(_BINS)],
+    "bin_edges": [_NONE, _instance("a dict of {column: edges}", Mapping)],
     "max_categories": [_integer(2, MAX_LEVELS)],
     "handle_missing": [_among("marginalize", "category", "error")],
     "handle_unknown": [_among("penalize", "ignore", "error")],
@@ -74,7 +84,7 @@ _ACCEPTED = {
     "class_weight": [_among(None, "balanced"), _instance("a dict of {class: weight}", Mapping)],
     "max_features": [_NONE, _integer(1)],
     "sample_posterior": [_FLAG],
-    "n_components": [_integer(1)],
+    "n_components": [_AUTO, _integer(1)],
     "method": [_among(*METHODS)],
     "n_bags": [_integer(1)],
     "max_iter": [_integer(1)],
@@ -120,6 +130,14 @@ def check_weights(sample_weight: Any, n_rows: int) -> Array:
 def looks_normalized(total: float) -> bool:
     """Tell whether frequencies with this sum are probably probabilities."""
     return total < 1.5
+
+
+def as_frequencies(weights: Weights) -> Weights:
+    """Scale weights that sum to about 1 up to Kish's effective number of rows, (Σw)² / Σw²."""
+    if not looks_normalized(weights.sum()) or np.count_nonzero(weights) == 1:
+        return weights
+    relative = weights / weights.max()
+    return relative * (relative.sum() / np.square(relative).sum())
 
 
 def warn_if_normalized(total: float, advice: str) -> None:

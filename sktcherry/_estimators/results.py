@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from .._encoding import Column
 from .._extras import require
 from .._kernels import Array
+from .._views import level_index
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,7 @@ class QueryResult:
     values: Array
     variables: list[Any]
     categories: list[Array]
+    _columns: Sequence[Column] = field(default=(), repr=False)
 
     def to_frame(self) -> Any:
         """Return the table as a pandas DataFrame.
@@ -35,13 +39,11 @@ class QueryResult:
         Returns
         -------
         pandas.DataFrame
-            One column, ``probability``, indexed by the variables' labels.
+            One column, ``probability``, indexed by the variables' labels. Bins are intervals.
         """
         pd = require("pandas", extra="pandas")
-        levels = [
-            pd.Index(c, name=v, tupleize_cols=False)
-            for v, c in zip(self.variables, self.categories)
-        ]
+        columns = self._columns or [Column(labels) for labels in self.categories]
+        levels = [level_index(column).rename(v) for v, column in zip(self.variables, columns)]
         index = pd.MultiIndex.from_product(levels) if len(levels) > 1 else levels[0]
         return pd.DataFrame({"probability": self.values.ravel()}, index)
 

@@ -31,7 +31,8 @@ def label_charges(fitted: Fitted, block: Block) -> dict[int, Array]:
     charges = dict(block.log_shares)
     if fitted.encoder.handle_unknown == "penalize" and block.codes.min() == UNSEEN:
         # Laplace's rule for one more category, which is below that of any seen label.
-        never_seen = -np.log(fitted.n_samples + fitted.encoder.cards + 1)
+        rarest = np.array([column.rarest for column in fitted.encoder.columns])
+        never_seen = -np.log(fitted.n_samples / rarest + fitted.encoder.cards + 1)
         for j in np.flatnonzero(block.codes.min(axis=0) == UNSEEN).tolist():
             charges[j] = charges.get(j, 0) + never_seen[j] * (block.codes[:, j] == UNSEEN)
     return charges

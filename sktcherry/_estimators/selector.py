@@ -30,16 +30,18 @@ class TCherrySelector(SelectorMixin, Supervised):
         informative, so `max_features` says how many are kept.
     algorithm, criterion, smoothing, alpha, start, effort
         The search and the tables, as in :class:`TCherryJunctionTree`.
-    categories, categorical_features, n_bins, max_categories, handle_missing, handle_unknown
+    categories, categorical_features, quantities, n_bins, bin_edges, max_categories
         How columns are read, as in :class:`TCherryJunctionTree`.
-    n_jobs, random_state, verbose
+    handle_missing, handle_unknown
+        What becomes of gaps and of unseen labels, as in :class:`TCherryJunctionTree`.
+    max_iter, tol, n_jobs, random_state, verbose
         As in :class:`TCherryJunctionTree`.
 
     Attributes
     ----------
     informative_features_, feature_importances_, ranking_, classes_
         As in :class:`TCherryClassifier`, and not limited by `max_features`.
-    tree_, clusters_, separators_, weight_, trace_, alpha_, start_
+    tree_, clusters_, separators_, weight_, trace_, alpha_, start_, n_iter_
         The tree, as in :class:`TCherryClassifier`.
     categories_, bin_edges_, n_features_in_, feature_names_in_
         The columns, as in :class:`TCherryClassifier`.
@@ -62,17 +64,21 @@ class TCherrySelector(SelectorMixin, Supervised):
         max_features: int | None = None,
         strategy: str = "selective",
         algorithm: str = "szantai-kovacs",
-        criterion: str = "likelihood",
+        criterion: str = "auto",
         smoothing: str = "backoff",
         alpha: float | str = "auto",
         start: str = "auto",
         effort: int = 4,
         categories: Any = "auto",
         categorical_features: Any = "auto",
-        n_bins: int = 10,
+        quantities: str = "auto",
+        n_bins: Any = "auto",
+        bin_edges: Any = None,
         max_categories: int = 64,
         handle_missing: str = "marginalize",
         handle_unknown: str = "penalize",
+        max_iter: int = 200,
+        tol: float = 1e-4,
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: int = 0,
@@ -88,10 +94,14 @@ class TCherrySelector(SelectorMixin, Supervised):
         self.effort = effort
         self.categories = categories
         self.categorical_features = categorical_features
+        self.quantities = quantities
         self.n_bins = n_bins
+        self.bin_edges = bin_edges
         self.max_categories = max_categories
         self.handle_missing = handle_missing
         self.handle_unknown = handle_unknown
+        self.max_iter = max_iter
+        self.tol = tol
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose

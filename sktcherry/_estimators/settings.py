@@ -7,6 +7,8 @@ from typing import Any
 from sklearn import config_context
 from sklearn.utils.metadata_routing import MetadataRouter
 
+from .._io import among
+
 _ROUTED = ("fit", "partial_fit", "score")
 
 
@@ -34,7 +36,7 @@ def output_setting(estimator: Any) -> str | None:
 
 def apply_settings(estimator: Any, settings: dict[str, Any]) -> None:
     """Undo `read_settings`."""
-    if settings["output"] is not None:
+    if among(settings["output"], (None, "default", "pandas", "polars"), "settings") is not None:
         estimator.set_output(transform=settings["output"])
     with config_context(enable_metadata_routing=True):
         for method in _ROUTED:

@@ -21,6 +21,7 @@ class SingleTree(TCherryEstimator):
             "trace_": list(fitted.trace),
             "weight_": sum(step.gain for step in fitted.trace),
             "alpha_": fitted.tree.alpha,
+            "n_iter_": fitted.tree.n_iter,
             "start_": fitted.tree.start,
         }
 

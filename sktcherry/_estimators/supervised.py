@@ -9,13 +9,14 @@ from sklearn.utils import Tags
 
 from .._classification import ClassLearner
 from .._counting import Progress
-from .._encoding import Table, read_target, target_name
+from .._encoding import Table, read_target, target_name, with_tested_orders
 from .._fitted import Fitted, Target
 from .._kernels import Array
 from .single_tree import SingleTree
 
 
 class Supervised(SingleTree):
+    _kinds = ("classifier",)
     strategy: str
     classes_: Array
     informative_features_: Array
@@ -48,12 +49,10 @@ class Supervised(SingleTree):
         binned = np.array([column.edges is not None for column in encoder.columns])
         learner = ClassLearner(self._learner(progress), self.strategy, sample, binned)
         tree, relevance = learner.fit()
+        encoder = with_tested_orders(encoder, [tree], sample.unit)
         return self._finish(
             Fitted(encoder, tree, sample.total, Target(name, classes, relevance)), learner
         )
-
-    def _needs_sample_size(self) -> bool:
-        return self.strategy != "joint" or super()._needs_sample_size()
 
     def _finish(self, fitted: Fitted, learner: ClassLearner) -> Fitted:
         return fitted

@@ -1,19 +1,25 @@
 """The saved format and the exports."""
 
-from .archive import damage_reported, read_archive, write_archive
+from .archive import damage_reported, opened_archive, write_archive
+from .checks import State, among
+from .column_state import try_container
 from .exports import export
 from .files import PathLike
-from .state import FORMAT_VERSION, State, from_state, migrated, to_state
+from .migrations import FORMAT_VERSION, check_version, migrated
+from .state import from_state, to_state
 
 __all__ = [
     "FORMAT_VERSION",
     "PathLike",
     "State",
+    "among",
+    "check_version",
     "damage_reported",
     "export",
     "from_state",
     "migrated",
-    "read_archive",
+    "opened_archive",
     "to_state",
+    "try_container",
     "write_archive",
 ]

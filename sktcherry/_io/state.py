@@ -2,49 +2,26 @@
 
 Both `save` and pickle go through this, so neither depends on how the classes are laid
 out. A change to it needs a new FORMAT_VERSION and a migration; see docs/format.md.
+
+The kernels have no bounds checks, so reading trusts nothing.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from .._classification import Relevance
-from .._encoding import Column, Encoder, Names, named_zone, zone_name
+from .._encoding import MAX_LEVELS, Encoder, Names
 from .._fitted import Fitted, Target
-from .._kernels import Array
-from .._learning import FittedMixture, FittedTree, check_clusters
+from .._kernels import CODE, GAP, Array
+from .._learning import MAX_CLUSTER_SIZE, Backlog, FittedMixture, FittedTree, check_clusters
 from .._model import Network, Structure
 from ..graph import JunctionTree
-
-FORMAT_VERSION = 1
-
-State = dict[str, Any]
-
-#: For each old version, the function that brings its state to the next.
-MIGRATIONS: dict[int, Callable[[State], State]] = {}
-
-
-def check_version(version: Any) -> None:
-    """Refuse a state that this release cannot read."""
-    if not isinstance(version, int) or version < 1:
-        raise ValueError(f"The saved model is damaged: its format version is {version!r}.")
-    if version > FORMAT_VERSION:
-        raise ValueError(
-            f"The model was saved in format version {version} by a newer sktcherry; this one "
-            f"reads up to version {FORMAT_VERSION}. Upgrade sktcherry to open it."
-        )
-
-
-def migrated(state: State) -> State:
-    """Bring an estimator's state to the present version."""
-    check_version(state.get("version"))
-    for version in range(state["version"], FORMAT_VERSION):
-        state = MIGRATIONS[version](state)
-    return state
+from .checks import State, among, array, distribution, ensure, floats, integers, number, typed
+from .column_state import check_labels, check_schema, column_state, read_column
 
 
 def to_state(fitted: Fitted) -> State:
@@ -60,7 +37,7 @@ def to_state(fitted: Fitted) -> State:
         "schema": encoder.schema,
         "handle_missing": encoder.handle_missing,
         "handle_unknown": encoder.handle_unknown,
-        "columns": [_column_state(column) for column in encoder.columns],
+        "columns": [column_state(column) for column in encoder.columns],
         "trees": [_tree_state(tree) for tree in trees],
         "mixture": mixture,
         "target": target and _target_state(target),
@@ -68,48 +45,36 @@ def to_state(fitted: Fitted) -> State:
 
 
 def from_state(state: State) -> Fitted:
-    """Rebuild a fitted model, checking all that the kernels rely on."""
-    columns = [_column(column) for column in state["columns"]]
-    names = Names(state["names"], len(columns))
-    _require(len(names) == len(columns), "names")
-    encoder = Encoder(
-        columns, names, state["schema"], state["handle_missing"], state["handle_unknown"]
-    )
-    target = state["target"] and _target(state["target"])
+    """Rebuild a fitted model, checking every field and their agreement."""
+    encoder = _encoder(state)
+    n_samples = number(state["n_samples"], "number of rows", 5e-324)
+    target = None if state["target"] is None else _target(state["target"], encoder.names)
     cards = np.append(encoder.cards, len(target.classes)) if target else encoder.cards
-    _require(cards.min() >= 1 and cards.max() < 2**15, "columns")
-    trees = [_tree(tree, cards, len(columns) if target else None) for tree in state["trees"]]
-    if mixture := state["mixture"]:
-        _require(len(mixture["weights"]) == len(trees), "mixture weights")
-        return Fitted(
-            encoder, FittedMixture(trees, mixture["weights"], mixture["n_iter"]), state["n_samples"]
-        )
-    (tree,) = trees
-    return Fitted(encoder, tree, state["n_samples"], target)
+    root = len(encoder.columns) if target else None
+    trees = [_tree(tree, cards, root) for tree in typed(state["trees"], list, "trees")]
+    if (mixture := state["mixture"]) is None:
+        ensure(len(trees) == 1, "trees")
+        return Fitted(encoder, trees[0], n_samples, target)
+    ensure(target is None, "target")
+    weights = distribution(mixture["weights"], "mixture weights", len(trees))
+    return Fitted(encoder, FittedMixture(trees, weights, _n_iter(mixture["n_iter"])), n_samples)
 
 
-def _column_state(column: Column) -> State:
-    return {
-        "labels": column.labels,
-        "edges": column.edges,
-        "pool": {"labels": column.pooled, "shares": column.shares} if len(column.pooled) else None,
-        "gap_is_level": column.gap_is_level,
-        "zone": zone_name(column.zone),
-    }
-
-
-def _column(state: State) -> Column:
-    labels, edges, pool = state["labels"], state["edges"], state["pool"]
-    _require(edges is None or len(edges) == len(labels) + 1, "bin edges")
-    if pool is None:
-        return Column(
-            labels, edges, gap_is_level=state["gap_is_level"], zone=named_zone(state.get("zone"))
-        )
-    _require(len(pool["labels"]) == len(pool["shares"]), "pooled labels")
-    return Column(labels, edges, pool["labels"], pool["shares"], state["gap_is_level"])
+def _encoder(state: State) -> Encoder:
+    columns = [read_column(column) for column in typed(state["columns"], list, "columns")]
+    given = None if state["names"] is None else typed(state["names"], list, "names")
+    ensure(columns and (given is None or len(given) == len(columns)), "names")
+    return Encoder(
+        columns,
+        Names(given, len(columns)),
+        check_schema(state["schema"], given, len(columns)),
+        among(state["handle_missing"], ("marginalize", "category", "error"), "handle_missing"),
+        among(state["handle_unknown"], ("penalize", "ignore", "error"), "handle_unknown"),
+    )
 
 
 def _tree_state(tree: FittedTree) -> State:
+    backlog = tree.backlog
     return {
         "clusters": [list(cluster) for cluster in tree.structure.tree],
         "order": tree.structure.variables.tolist(),
@@ -117,20 +82,61 @@ def _tree_state(tree: FittedTree) -> State:
         "log_tables": tree.network.log_tables,
         "alpha": tree.alpha,
         "start": tree.start,
+        "n_iter": tree.n_iter,
+        "backlog": backlog and {"codes": backlog.codes, "weights": backlog.weights},
+        "settled": backlog and backlog.settled,
     }
 
 
 def _tree(state: State, cards: Array, root: int | None) -> FittedTree:
-    tree = JunctionTree(state["clusters"])
-    _require(tree.variables == tuple(range(len(cards))), "clusters")
-    check_clusters(tree, cards, range(len(cards)))
-    structure = Structure(tree, cards, root, state.get("order", ()))
-    counts, log_tables = (
-        np.ascontiguousarray(state[key], float) for key in ("counts", "log_tables")
+    structure = _structure(state, cards, root)
+    shape = (structure.n_cells,)
+    counts = floats(state["counts"], "counts", shape)
+    totals = np.add.reduceat(counts, structure.layout.offsets[:-1])
+    ensure(totals[0] > 0 and np.allclose(totals, totals[0], rtol=1e-3, atol=0), "counts")
+    log_tables = floats(state["log_tables"], "probabilities", shape, -np.inf, 1e-9)
+    for table in structure.split(log_tables):
+        ensure(
+            np.abs(np.exp(table).sum(axis=-1) - 1).max() < 1e-6,
+            "probabilities, which must sum to 1",
+        )
+    return FittedTree(
+        Network(structure, log_tables),
+        counts,
+        number(state["alpha"], "alpha"),
+        among(state["start"], (None, "exhaustive", "beam"), "start"),
+        _n_iter(state["n_iter"]),
+        None if state["backlog"] is None else _backlog(state, structure),
     )
-    _require(counts.shape == log_tables.shape == (structure.n_cells,), "tables")
-    _require(bool((log_tables <= 1e-9).all()), "probabilities")
-    return FittedTree(Network(structure, log_tables), counts, state["alpha"], state["start"])
+
+
+def _structure(state: State, cards: Array, root: int | None) -> Structure:
+    clusters = [
+        typed(cluster, list, "clusters") for cluster in typed(state["clusters"], list, "clusters")
+    ]
+    ensure(len(clusters) <= len(cards) and max(map(len, clusters)) <= MAX_CLUSTER_SIZE, "clusters")
+    tree, everything = JunctionTree(clusters), list(range(len(cards)))
+    ensure(list(tree.variables) == everything, "clusters")
+    # A tree that had to be reordered or turned would lay its tables out in another way.
+    ensure(list(map(list, tree)) == clusters and root in (None, *tree.clusters[0]), "clusters")
+    check_clusters(tree, cards, everything)
+    order = [typed(variable, int, "order") for variable in typed(state["order"], list, "order")]
+    ensure(sorted(order) == everything, "order")
+    return Structure(tree, cards, root, order)
+
+
+def _backlog(state: State, structure: Structure) -> Backlog:
+    weights = floats(state["backlog"]["weights"], "backlog", None, 5e-324)
+    shape = (len(weights), len(structure.cards))
+    codes = integers(state["backlog"]["codes"], "backlog", shape, GAP, np.iinfo(CODE).max)
+    ensure((codes < structure.cards).all(), "backlog")
+    settled = floats(state["settled"], "backlog", (structure.n_cells,))
+    return Backlog(codes.astype(CODE, order="C"), weights, settled)
+
+
+def _n_iter(value: Any) -> int:
+    ensure(typed(value, int, "number of iterations") >= 1, "number of iterations")
+    return int(value)
 
 
 def _target_state(target: Target) -> State:
@@ -138,11 +144,18 @@ def _target_state(target: Target) -> State:
     return {"name": target.name, "classes": target.classes, "penalty": target.penalty, **relevance}
 
 
-def _target(state: State) -> Target:
-    relevance = Relevance(state["informative"], state["importances"], state["ranking"])
-    return Target(state["name"], state["classes"], relevance, state["penalty"])
-
-
-def _require(holds: bool, part: str) -> None:
-    if not holds:
-        raise ValueError(f"its {part} do not fit the rest")
+def _target(state: State, names: Names) -> Target:
+    d = len(names)
+    name, classes = (
+        typed(state["name"], str, "target"),
+        array(state["classes"], "biufMmOUS", "classes"),
+    )
+    ensure(name not in names and 1 <= len(classes) <= MAX_LEVELS, "target")
+    check_labels(classes, "classes")
+    informative = integers(state["informative"], "informative columns", None, 0, d - 1)
+    ranking = integers(state["ranking"], "ranking", (d,), 1, d)
+    ensure((np.diff(informative) > 0).all() and len(set(ranking.tolist())) == d, "ranking")
+    ensure((ranking[informative] <= len(informative)).all(), "ranking")
+    importances = floats(state["importances"], "importances", (d,), 0, 1 + 1e-9)
+    penalty = None if state["penalty"] is None else number(state["penalty"], "penalty", 5e-324)
+    return Target(name, classes, Relevance(informative, importances, ranking), penalty)

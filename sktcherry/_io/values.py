@@ -15,40 +15,66 @@ from .._encoding import objects
 from .._extras import require
 from .._kernels import Array
 from ..graph import JunctionTree
+from .checks import ensure, number, typed
+from .members import Members
 
 _SMALL = 64  # elements; larger numeric arrays become members of the archive
+_LONGEST_RANGE = 1 << 20  # far more than any parameter can use
 _BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 
 
-def to_json(value: Any, arrays: list[Array]) -> Any:
-    """Convert a value. Other types than JSON's become ``{tag: content}``."""
-    if value is None or type(value) in (bool, int, str):
-        return value
-    if isinstance(value, float) and math.isfinite(value):
-        return float(value)
-    if isinstance(value, list):
-        return [to_json(item, arrays) for item in value]
-    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and value.size > _SMALL:
-        arrays.append(value)
-        return {"member": len(arrays) - 1}
-    if isinstance(value, Mapping) and all(type(key) is str for key in value):
-        return {"object": {key: to_json(item, arrays) for key, item in value.items()}}
-    tag, content = _tagged(value)
-    return {tag: to_json(content, arrays)}
+class JsonWriter:
+    """Converts values, and collects the arrays that become members of the archive."""
+
+    def __init__(self) -> None:
+        self.arrays: list[Array] = []
+        self.charged = 0  # the bytes that reading will take from its allowance
+
+    def convert(self, value: Any, is_table: bool = False) -> Any:
+        """Convert a value. Other types than JSON's become ``{tag: content}``."""
+        if value is None or type(value) in (bool, int, str):
+            return value
+        if isinstance(value, float) and math.isfinite(value):
+            return float(value)
+        if isinstance(value, list):
+            return [self.convert(item) for item in value]
+        if isinstance(value, np.ndarray):
+            self.charged += 0 if is_table and value.size > _SMALL else value.nbytes
+            if value.dtype.kind in "biuf" and value.size > _SMALL:
+                self.arrays.append(value)
+                return {"member": len(self.arrays) - 1}
+        if isinstance(value, Mapping) and all(type(name) is str for name in value):
+            lazy = _table_keys(value)
+            return {"object": {key: self.convert(item, key in lazy) for key, item in value.items()}}
+        tag, content = _tagged(value)
+        return {tag: self.convert(content)}
 
 
-def from_json(value: Any, member: Callable[[int], Array]) -> Any:
-    """Undo `to_json`."""
+def from_json(value: Any, members: Members, is_table: bool = False) -> Any:
+    """Undo `JsonWriter.convert`. A table stays in the archive until its shape is checked."""
     if isinstance(value, list):
-        return [from_json(item, member) for item in value]
+        return [from_json(item, members) for item in value]
     if not isinstance(value, dict):
         return value
     ((tag, content),) = value.items()
     if tag == "member":
-        return member(content)
+        member = members.array(content)
+        members.allowance.spend(0 if is_table else member.nbytes)
+        return member if is_table else member.read()
     if tag == "object":
-        return {key: from_json(item, member) for key, item in content.items()}
-    return _READERS[tag](from_json(content, member))
+        lazy = _table_keys(content)
+        return {key: from_json(item, members, key in lazy) for key, item in content.items()}
+    kind, read = _READERS[tag]
+    content = typed(from_json(content, members), kind, tag)
+    if tag == "array":
+        members.allowance.spend(np.dtype(typed(content[0], str, tag)).itemsize * len(content[2]))
+    return read(content)
+
+
+def _table_keys(content: Mapping[str, Any]) -> tuple[str, ...]:
+    """Name the entries of a tree's state that hold a number for every cell."""
+    is_tree = {"clusters", "log_tables", "alpha", "start"} <= content.keys()
+    return ("counts", "log_tables", "settled") if is_tree else ()
 
 
 def _tagged(value: Any) -> tuple[str, Any]:
@@ -83,7 +109,18 @@ def _tagged(value: Any) -> tuple[str, Any]:
 
 
 def _array(content: list[Any]) -> Array:
-    dtype, shape, items = np.dtype(content[0]), content[1], content[2]
+    dtype, shape, items = (
+        np.dtype(content[0]),
+        typed(content[1], list, "array"),
+        typed(content[2], list, "array"),
+    )
+    # Nested items, or text of no fixed length, could take more than was allowed for.
+    is_flat = all(isinstance(item, int | float | str | bytes) for item in items)
+    ensure(
+        dtype.kind == "O"
+        or (dtype.kind in "biufMmUS" and is_flat and (dtype.itemsize or not any(items))),
+        "array",
+    )
     if dtype.kind in "Mm":
         return np.array(items, np.int64).view(dtype).reshape(shape)
     return (objects(items) if dtype.kind == "O" else np.array(items, dtype)).reshape(shape)
@@ -91,6 +128,9 @@ def _array(content: list[Any]) -> Array:
 
 def _bit_generator(state: dict[str, Any]) -> Any:
     name = _BIT_GENERATORS[_BIT_GENERATORS.index(state["bit_generator"])]
+    # NumPy reads its buffers at these positions without a check.
+    number(state.get("buffer_pos", 0), "random state", 0, 4)
+    number(state["state"].get("pos", 0), "random state", 0, 624)
     bits = getattr(np.random, name)()
     bits.state = state
     return bits
@@ -99,6 +139,12 @@ def _bit_generator(state: dict[str, Any]) -> Any:
 def _random_state(state: dict[str, Any]) -> np.random.RandomState:
     result = np.random.RandomState(_bit_generator(state))
     result.set_state(state)
+    return result
+
+
+def _range(content: list[int]) -> range:
+    result = range(*content)
+    ensure(len(result) <= _LONGEST_RANGE, "range")
     return result
 
 
@@ -123,27 +169,31 @@ _WRITERS: list[tuple[Any, str, Callable[[Any], Any]]] = [
     (JunctionTree, "junction_tree", lambda tree: [list(cluster) for cluster in tree]),
 ]
 
-_READERS: dict[str, Callable[[Any], Any]] = {
-    "array": _array,
-    "scalar": lambda array: array[0],
-    "interval": lambda content: _pandas().Interval(*content),
-    "period": lambda content: _pandas().Period(ordinal=content[0], freq=content[1]),
-    "timestamp": lambda text: _pandas().Timestamp(text),
-    "random_state": _random_state,
-    "generator": lambda state: np.random.Generator(_bit_generator(state)),
-    "float": float,
-    "bytes": bytes.fromhex,
-    "list": list,
-    "tuple": tuple,
-    "frozenset": frozenset,
-    "set": set,
-    "range": lambda content: range(*content),
-    "dict": dict,
-    "decimal": Decimal,
-    "uuid": UUID,
-    "datetime": dt.datetime.fromisoformat,
-    "date": dt.date.fromisoformat,
-    "time": dt.time.fromisoformat,
-    "timedelta": lambda content: dt.timedelta(*content),
-    "junction_tree": JunctionTree,
+#: For each tag, the type of its content, and what reads that.
+_READERS: dict[str, tuple[type, Callable[[Any], Any]]] = {
+    "array": (list, _array),
+    "scalar": (np.ndarray, lambda values: values[0]),
+    "interval": (list, lambda content: _pandas().Interval(*content)),
+    "period": (list, lambda content: _pandas().Period(ordinal=content[0], freq=content[1])),
+    "timestamp": (str, lambda text: _pandas().Timestamp(text)),
+    "random_state": (dict, _random_state),
+    "generator": (dict, lambda state: np.random.Generator(_bit_generator(state))),
+    "float": (str, float),
+    "bytes": (str, bytes.fromhex),
+    "list": (list, list),
+    "tuple": (list, tuple),
+    "frozenset": (list, frozenset),
+    "set": (list, set),
+    "range": (list, _range),
+    "dict": (list, lambda pairs: dict(typed(pair, list, "dict") for pair in pairs)),
+    "decimal": (str, Decimal),
+    "uuid": (str, UUID),
+    "datetime": (str, dt.datetime.fromisoformat),
+    "date": (str, dt.date.fromisoformat),
+    "time": (str, dt.time.fromisoformat),
+    "timedelta": (list, lambda content: dt.timedelta(*content)),
+    "junction_tree": (
+        list,
+        lambda clusters: JunctionTree(typed(c, list, "tree") for c in clusters),
+    ),
 }

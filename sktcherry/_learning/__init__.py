@@ -1,19 +1,38 @@
 """From codes to a density: the fitting path, EM and mixtures."""
 
-from .gaps import completed
+from .gaps import Stopping, completed
 from .indicators import indicators
-from .limits import check_clusters, check_order
+from .limits import (
+    AUTO_CLUSTER_CELLS,
+    MAX_CLUSTER_SIZE,
+    MOST_BINS,
+    affordable_bins,
+    check_clusters,
+    check_order,
+    most_levels,
+)
 from .mixture import METHODS, FittedMixture, MixtureLearner
-from .tree import FittedTree, Learner
+from .stream import Recoding, recoded, with_batch
+from .tree import Backlog, FittedTree, Learner
 
 __all__ = [
+    "AUTO_CLUSTER_CELLS",
+    "MAX_CLUSTER_SIZE",
     "METHODS",
+    "MOST_BINS",
+    "Backlog",
     "FittedMixture",
     "FittedTree",
     "Learner",
     "MixtureLearner",
+    "Recoding",
+    "Stopping",
+    "affordable_bins",
     "check_clusters",
     "check_order",
     "completed",
     "indicators",
+    "most_levels",
+    "recoded",
+    "with_batch",
 ]

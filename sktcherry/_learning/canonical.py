@@ -20,8 +20,7 @@ def canonical_order(sample: Sample, variables: Sequence[int] | None = None) -> P
     chosen = np.arange(len(sample.cards)) if variables is None else np.array(variables, np.intp)
     if len(chosen) < 2:
         return chosen
-    counted = sample if variables is None else sample.with_variables(chosen)
-    entropies = np.round([entropy(table) for table in counted.marginals()], 9)
+    entropies = np.round([entropy(table) for table in sample.marginals(chosen)], 9)
     if len(set(entropies)) == len(chosen):
         return chosen[np.argsort(-entropies)]
     # Bins of equal weight all have the same entropy.

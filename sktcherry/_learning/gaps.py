@@ -1,48 +1,128 @@
-"""Learning from rows with gaps."""
+"""Fit the tables of a structure to rows with gaps, by expectation-maximization (EM).
+
+The E-step spreads each row over the cells that its gaps may stand for, by their posterior.
+That takes time in the product of the levels of the gaps that share a cluster. Where it would
+take too long, a row's gaps are drawn instead, by a Gibbs sampler that runs alongside.
+"""
 
 from __future__ import annotations
 
-from dataclasses import replace
+import warnings
+from dataclasses import dataclass, replace
+from math import prod
+from typing import NamedTuple
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 
-from .._counting import Progress, Sample, row_blocks
-from .._kernels import Array
-from .._model import Network, Smoother
+from .._counting import Sample, Workers, row_blocks
+from .._kernels import Codes, Counts, Logs
+from .._model import Network, Smoother, Structure
 
-_MAX_ITERATIONS = 200
-_TOLERANCE = 1e-5  # nats per row and iteration
 _EXACT_TOLERANCE = 1e-10  # in any probability
-_MOST_DRAWS = 200_000
+_FREE_CELLS = 2e6  # an E-step that visits no more is always exact
+_CELLS_PER_STEP = 128  # otherwise, the most that an exact row visits per table, on average
+_DRAWN_ITERATIONS = 8  # the counts of the second half are averaged
+_FIRST_SWEEPS = 4
 
 
-def completed(network: Network, sample: Sample, rng: np.random.Generator) -> Sample:
-    """Fill the gaps with draws. A row of weight 3 gets three, as three rows would."""
-    codes = sample.codes()
-    scale = min(1.0, max(_MOST_DRAWS, len(sample)) / sample.total)
-    draws = np.where(codes.min(axis=1) < 0, np.ceil(sample.weights * scale), 1).astype(np.intp)
-    codes = codes.repeat(draws, axis=0)
-    for rows in row_blocks(*codes.shape):
-        codes[rows] = network.complete(codes[rows], rng)[0]
-    return replace(sample, rows=codes, weights=(sample.weights / draws).repeat(draws))
+@dataclass(frozen=True)
+class Stopping:
+    """When EM ends. The fields are the estimators' parameters."""
+
+    max_iter: int = 200
+    tol: float = 1e-4  # nats per row and iteration
+    warns: bool = True
+
+
+class Expectation:
+    """The E-step on one sample, for networks with the given structure."""
+
+    def __init__(self, structure: Structure, sample: Sample, workers: Workers) -> None:
+        self.structure, self.workers = structure, workers
+        cells = sample.map(structure.cells_visited)
+        is_whole = cells == 0
+        is_drawn = cells > (
+            np.inf if cells.sum() <= _FREE_CELLS else _CELLS_PER_STEP * len(sample.cards)
+        )
+        self.whole_counts = structure.count(sample.reweighted(sample.weights * is_whole))
+        self.exact = sample.reweighted(sample.weights * ~(is_whole | is_drawn))
+        self.drawn = sample.reweighted(sample.weights * is_drawn)
+        self._rng = np.random.default_rng(0)
+        self._filled: Codes | None = None
+
+    def __call__(self, network: Network) -> tuple[Counts, float]:
+        """Return the expected counts, and the log-likelihood of the rows that were spread."""
+        counts, likelihood = network.expected_counts(self.exact)
+        counts += self.whole_counts
+        if len(self.drawn):
+            counts += self.structure.count(replace(self.drawn, rows=self._draw(network)))
+        return counts, likelihood
+
+    def _draw(self, network: Network) -> Codes:
+        codes = self.drawn.codes()
+        sweeps = _FIRST_SWEEPS if self._filled is None else 1
+        filled = self._first_fill(codes) if self._filled is None else self._filled
+        for rows in row_blocks(*codes.shape):
+            for _ in range(sweeps):
+                filled[rows] = network.resample(filled[rows], codes[rows] < 0, self._rng)
+        self._filled = filled
+        return filled
+
+    def _first_fill(self, codes: Codes) -> Codes:
+        """Fill each gap with a draw from its own column."""
+        filled = codes.copy()
+        for column, counts in zip(filled.T, self.drawn.marginals()):
+            chances = (counts + 1 / len(counts)) / (counts.sum() + 1)
+            column[column < 0] = self._rng.choice(
+                len(counts), np.count_nonzero(column < 0), p=chances
+            )
+        return filled
+
+
+class Converged(NamedTuple):
+    """The result of EM."""
+
+    counts: Counts
+    n_iter: int
 
 
 def expectation_maximization(
-    smoother: Smoother, observed: Array, alpha: float, sample: Sample, progress: Progress
-) -> Array:
-    """Return the expected counts at convergence, starting from the observed ones."""
-    # The start is always smoothed, because EM never leaves a zero.
-    tables = smoother.log_tables(observed, alpha or 1.0)
-    counts, likelihood = observed, -np.inf
-    for iteration in range(1, _MAX_ITERATIONS):
-        old_counts, old_likelihood = counts, likelihood
-        counts, likelihood = Network(smoother.structure, tables).expected_counts(sample)
-        if alpha and abs(likelihood - old_likelihood) < _TOLERANCE * sample.total:
-            break
-        # Without smoothing, the user wants the maximum itself and not a model as good.
-        if np.abs(counts - old_counts).max() < _EXACT_TOLERANCE * sample.total:
-            break
-        tables = smoother.log_tables(counts, alpha)
-        progress("EM", iteration, _MAX_ITERATIONS)
-    progress("EM", _MAX_ITERATIONS, _MAX_ITERATIONS)
-    return counts
+    expect: Expectation,
+    smoother: Smoother,
+    start: Logs,
+    stopping: Stopping,
+    settled: Counts | float = 0.0,
+) -> Converged:
+    """Run EM from some tables, with `settled` counts of other rows added at each step."""
+    structure, progress = smoother.structure, expect.workers.progress
+    n_steps = min(stopping.max_iter, _DRAWN_ITERATIONS) if len(expect.drawn) else stopping.max_iter
+    tables, average, previous = start, np.zeros(structure.n_cells), -np.inf
+    for iteration in range(1, n_steps + 1):
+        counts, likelihood = expect(Network(structure, tables))
+        counts += settled
+        if len(expect.drawn):
+            has_converged = iteration == n_steps
+            average += (counts - average) / max(iteration - n_steps // 2, 1)
+        elif smoother.alpha:
+            has_converged = abs(likelihood - previous) <= stopping.tol * expect.exact.total
+            average, previous = counts, likelihood
+        else:  # without smoothing, the user wants the maximum itself and not a model as good
+            change = np.abs(counts - average).max() / counts[: prod(structure.shapes[0])].sum()
+            has_converged, average = change <= min(_EXACT_TOLERANCE, stopping.tol), counts
+        progress("EM", n_steps if has_converged else iteration, n_steps)
+        if has_converged:
+            return Converged(average, iteration)
+        tables = smoother.apply(counts)
+    if stopping.warns:
+        message = f"EM over the gaps did not converge in max_iter={n_steps} iterations."
+        warnings.warn(f"{message} Raise max_iter or tol.", ConvergenceWarning, stacklevel=2)
+    return Converged(average, n_steps)
+
+
+def completed(network: Network, sample: Sample, rng: np.random.Generator) -> Sample:
+    """Fill the gaps with draws."""
+    codes = sample.codes().copy()
+    for rows in row_blocks(*codes.shape):
+        codes[rows] = network.complete(codes[rows], rng)[0]
+    return replace(sample, rows=codes)

@@ -14,6 +14,12 @@ MAX_CLUSTER_SIZE = 24
 MAX_CLUSTER_CELLS = 1 << 24
 MAX_MODEL_CELLS = 1 << 27
 
+#: criterion="auto" keeps a cluster smaller than k rather than pass these.
+AUTO_CLUSTER_CELLS = 1 << 22
+AUTO_MODEL_CELLS = 1 << 26
+
+MOST_BINS = 64
+
 _ADVICE = "Lower k, n_bins or max_categories, or leave out the columns with most categories."
 
 
@@ -48,3 +54,27 @@ def _check_total(cells: int, subject: str) -> None:
             f"{subject} would have at least {cells:,} cells in all. The limit is "
             f"{MAX_MODEL_CELLS:,}. {_ADVICE}"
         )
+
+
+def affordable_cells(n_tables: int) -> int:
+    """Return the most cells that `criterion="auto"` gives each of so many tables."""
+    return min(AUTO_CLUSTER_CELLS, AUTO_MODEL_CELLS // n_tables)
+
+
+def affordable_bins(n_rows: float, k: int, is_careful: bool) -> int:
+    """Return the number of bins for a quantity in tables of k columns.
+
+    A *careful* fit, with a held-out search and a ladder, loses nothing by thin cells.
+    Any other needs a few rows in each.
+    """
+
+    if is_careful:
+        bins = min(n_rows**0.5, MOST_BINS)
+    else:
+        bins = min((n_rows / 4) ** (1 / max(k, 2)), most_levels(k))
+    return max(round(bins), 5)
+
+
+def most_levels(k: int) -> int:
+    """Return the most levels that k quantities may have if their table must be made whole."""
+    return min(int(2 ** (18 / k) + 1e-9), MOST_BINS)

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from .._counting import Sample, Workers
+from .._counting import HELD_OUT, Sample, Workers, coarsened, silent
 from .._kernels import Array
-from .._model import ALPHAS, Mixture, responsibilities
+from .._model import Mixture, responsibilities
+from .._search import Found
 from .canonical import canonical_order
-from .indicators import indicators
+from .gaps import Stopping
+from .latent import latent_classes
 from .tree import FittedTree, Learner
 
 METHODS = ("em", "bagging", "bagged-em")
 
-_START_ITERATIONS = 15
 _RELEARN_EVERY = 3
-_NEGLIGIBLE = 1e-4  # a row's share in a component
+_NEGLIGIBLE = 1e-3  # a row's share in a component
 _FEWEST_HELD_OUT = 10
+_COARSE_LEVELS = 8
+_MOST_CAUTION = 256
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class FittedMixture:
     trees: list[FittedTree]
     weights: Array
     n_iter: int = 1
+    has_converged: bool = True
 
     @property
     def mixture(self) -> Mixture:
@@ -44,7 +49,7 @@ class FittedMixture:
         scores[np.isneginf(scores)] = -np.log(sample.cards).sum() - np.log1p(sample.total)
         return float(scores @ sample.weights / sample.total)
 
-    def shares(self, sample: Sample) -> Array:
+    def shares(self, sample: Sample, workers: Workers | None = None) -> Array:
         """Return each row's share in each component."""
         shares = responsibilities(sample.map(self.mixture.component_scores))[0]
         shares[~shares.any(axis=1)] = self.weights  # impossible so far, with alpha=0
@@ -57,170 +62,196 @@ class MixtureLearner:
 
     learner: Learner
     n_components: int
-    method: str
-    n_bags: int
-    max_iter: int
-    tol: float
-    n_iter_no_change: int
-    validation_fraction: float | None
+    method: str = "em"
+    n_bags: int = 1
+    max_iter: int = 30
+    tol: float = 1e-3
+    n_iter_no_change: int = 4
+    validation_fraction: float | None = 0.1
 
     def fit(self, sample: Sample) -> FittedMixture:
-        """Learn the mixture. Workers take whole bags, or else the components of an EM step."""
-        repeats = self.n_bags if self.method == "bagged-em" else 1
-        self.learner.check(sample, n_trees=repeats * self.n_components)
-        order = canonical_order(sample)
-        mixture = self._fit(sample.with_variables(order).merged())
-        return replace(mixture, trees=[tree.relabelled(order) for tree in mixture.trees])
-
-    def _fit(self, sample: Sample) -> FittedMixture:
-        workers, seed = self.learner.workers, self.learner.search.seed
-        # Judged by its own few rows, each component would afford an exhaustive start.
-        start = self.learner.search.start_for(sample.cards, sample.total)
-        search = replace(self.learner.search, start=start)
-        alone = replace(self, learner=replace(self.learner, search=search, workers=Workers()))
+        """Learn the mixture. Workers take whole bags, or else the components of a step."""
+        n_bags = {"em": 1, "bagging": self.n_components, "bagged-em": self.n_bags}[self.method]
+        n_trees = n_bags if self.method == "bagging" else n_bags * self.n_components
+        order, workers = canonical_order(sample), self.learner.workers
+        alone = replace(
+            self,
+            learner=replace(
+                self.learner,
+                n_trees=n_trees,
+                workers=Workers(),
+                stopping=Stopping(tol=1e-3, warns=False),
+            ),
+        )
+        alone.learner.suited_to(sample)  # to refuse at once what is too large
+        sample = sample.with_variables(order).merged()
+        seed = self.learner.search.seed
         if self.method == "em":
-            return alone._run_em(sample, seed, workers)
-        n_bags = self.n_components if self.method == "bagging" else self.n_bags
-        seeds = np.random.default_rng(seed).integers(2**32, size=n_bags).tolist()
-        bags = workers.map("bags", _fit_bag, (alone, sample), seeds)
+            bags = [alone._fit_by_em(sample, seed, workers)]
+        else:
+            seeds = np.random.default_rng(seed).integers(2**32, size=n_bags).tolist()
+            bags = workers.map("bags", _fit_bag, (alone, sample), seeds)
         return FittedMixture(
-            [tree for bag in bags for tree in bag.trees],
+            [tree.relabelled(order) for bag in bags for tree in bag.trees],
             np.concatenate([bag.weights for bag in bags]) / n_bags,
             max(bag.n_iter for bag in bags),
+            all(bag.has_converged for bag in bags),
         )
 
-    def _bootstrap_tree(self, sample: Sample, seed: int) -> FittedMixture:
+    def _fit_by_bootstrap(self, sample: Sample, seed: int) -> FittedMixture:
         """Learn a structure from a bootstrap sample, and its tables from all the rows."""
-        rng = np.random.default_rng(seed)
+        learner = _for_parts_of(sample, self.learner)
+        own = sample.own_weights
+        weights = np.random.default_rng(seed).poisson(sample.weights / own) * own
+        if learner.search.criterion == HELD_OUT:  # a row that is drawn twice would predict itself
+            weights = np.minimum(weights, sample.weights)
+        found = learner.find(sample.reweighted(weights) if weights.any() else sample)
+        return FittedMixture([learner.fit_padded(sample, found)], np.ones(1))
 
-        weights = rng.poisson(sample.weights).astype(float)
-        resampled = sample.reweighted(weights) if weights.any() else sample
-        tree = self.learner.fit_tables(sample, self.learner.find_on(resampled))
-        return FittedMixture([tree], np.ones(1))
+    def _fit_by_em(self, sample: Sample, seed: int, workers: Workers) -> FittedMixture:
+        """Share the rows out by EM on coarse levels, and then fit each component to its share.
 
-    def _run_em(self, sample: Sample, seed: int, workers: Workers) -> FittedMixture:
-        rng, learner = np.random.default_rng(seed), self.learner
-        training, held_out = self._split(sample, rng)
-        shares = _latent_classes(training, self.n_components, rng)
-        trees: list[FittedTree | None] = [None] * self.n_components
-        scores: list[float] = []
-        for iteration in range(self.max_iter):
-            relearn = rng if iteration % _RELEARN_EVERY == 0 else None
-            fitted = _maximize(learner, training, shares, trees, relearn, workers.n_jobs)
-            if iteration == 0 and learner.alpha == "auto" and held_out is not training:
-                learner, fitted = _smoothed_enough(learner, fitted, held_out)
-            trees, shares = list(fitted.trees), fitted.shares(training)
-            scores.append(fitted.score(held_out))
-            if np.argmax(scores) == iteration:
-                best = fitted
-            earlier = scores[: -self.n_iter_no_change]
-            stalled = bool(earlier) and not max(scores) > max(earlier) + self.tol
-            workers.progress("mixture", self.max_iter if stalled else iteration + 1, self.max_iter)
-            if stalled:
-                break
-        if training is not sample:  # a last step takes in the held-out rows
-            best = _maximize(
-                learner, sample, best.shares(sample), list(best.trees), None, workers.n_jobs
+        On fine levels a row would mostly stay with the component that has already seen it.
+        """
+        rng, coarse = np.random.default_rng(seed), coarsened(sample, _COARSE_LEVELS)
+        best, learner = self._run_em(coarse, rng, workers)
+        shares = best.shares(coarse)
+        if coarse is sample:  # this takes in the held-out rows
+            final = _maximize(
+                replace(learner, is_final=True), sample, shares, best.trees, None, workers
             )
-        return replace(best, n_iter=len(scores))
+        else:
+            # Fine tables need more rows than coarse ones, so the components overlap more.
+            shares = np.sqrt(shares) / np.sqrt(shares).sum(axis=1, keepdims=True)
+            learner = replace(_for_parts_of(sample, self.learner), is_final=True)
+            final = _maximize(learner, sample, shares, None, rng, workers)
+        return replace(final, n_iter=best.n_iter, has_converged=best.has_converged)
 
-    def _split(self, sample: Sample, rng: np.random.Generator) -> tuple[Sample, Sample]:
-        """Hold out a share of the weight. With too few rows, the training rows stand in."""
-        units = np.ceil(sample.weights)
-        held = rng.binomial(units.astype(np.int64), self.validation_fraction or 0)
-        if held.sum() < _FEWEST_HELD_OUT or (held == units).all():
-            return sample, sample
-        return (
-            sample.reweighted(sample.weights * (units - held) / units),
-            sample.reweighted(sample.weights * held / units),
-        )
+    def _run_em(
+        self, sample: Sample, rng: np.random.Generator, workers: Workers
+    ) -> tuple[FittedMixture, Learner]:
+        """Return the mixture that scored best on held-out rows, and the learner of its parts."""
+        training, held_out = _split(sample, self.validation_fraction or 0, rng)
+        learner = replace(_for_parts_of(sample, self.learner), is_final=False)
+        shares = latent_classes(training, self.n_components, rng)
+        fitted = _maximize(learner, training, shares, None, rng, workers)
+        if learner.alpha == "auto" and held_out is not training:
+            learner, fitted = _smoothed_enough(learner, fitted, training, shares, held_out, workers)
+        best, scores = fitted, [fitted.score(held_out)]
+        while len(scores) < self.max_iter and not self._has_stalled(scores):
+            workers.progress("mixture", len(scores), self.max_iter)
+            relearn = rng if len(scores) % _RELEARN_EVERY == 0 else None
+            fitted = _maximize(
+                learner, training, fitted.shares(training, workers), fitted.trees, relearn, workers
+            )
+            scores.append(fitted.score(held_out))
+            if scores[-1] > max(scores[:-1]):
+                best = fitted
+        workers.progress("mixture", self.max_iter, self.max_iter)
+        recent = scores[-self.n_iter_no_change - 1 :]
+        is_gaining = max(recent) - recent[0] > self.tol * self.n_iter_no_change
+        return replace(best, n_iter=len(scores), has_converged=not is_gaining), learner
+
+    def _has_stalled(self, scores: list[float]) -> bool:
+        earlier = scores[: -self.n_iter_no_change]
+        return bool(earlier) and max(scores) <= max(earlier) + self.tol
+
+
+def _for_parts_of(sample: Sample, learner: Learner) -> Learner:
+    """Make the choices that all components share. By its few rows each would choose otherwise."""
+    learner = learner.suited_to(sample)
+    start = learner.search.start_for(sample.cards, sample.total)
+    if learner.search.start == "auto" and learner.is_directed(sample):
+        start = "beam"
+    return replace(learner, search=replace(learner.search, start=start))
+
+
+def _split(sample: Sample, fraction: float, rng: np.random.Generator) -> tuple[Sample, Sample]:
+    """Hold out a share of the independent rows. With too few, the training rows stand in."""
+    n_rows = np.ceil(sample.weights / sample.own_weights - 1e-9)
+    held = rng.binomial(np.minimum(n_rows, 2**62).astype(np.int64), fraction)
+    if held.sum() < _FEWEST_HELD_OUT or (held == n_rows).all():
+        return sample, sample
+    return (
+        sample.reweighted(sample.weights * (n_rows - held) / n_rows),
+        sample.reweighted(sample.weights * held / n_rows),
+    )
+
+
+class _Part(NamedTuple):
+    """What one component is refitted from."""
+
+    shares: Array  # (n,) of each row
+    structure: Found | None  # None to search for one
+    seed: int
 
 
 def _maximize(
     learner: Learner,
     sample: Sample,
     shares: Array,
-    trees: list[FittedTree | None],
+    trees: Sequence[FittedTree] | None,
     rng: np.random.Generator | None,
-    n_jobs: int | None,
+    workers: Workers,
 ) -> FittedMixture:
-    """Refit each component's tables to its share of the rows and, with `rng`, its structure.
+    """The M-step: refit each component to its share of the rows and, with `rng`, its structure.
 
-    A component that has no share is dropped.
+    `shares` is (n, components). A component that has no share is dropped.
     """
-    weights = np.where(shares > _NEGLIGIBLE, shares, 0).T * sample.weights
-    alive = np.flatnonzero(weights.any(axis=1))
-    tasks = [(trees[c], weights[c], rng and int(rng.integers(2**32))) for c in alive]
-    fitted = Workers(n_jobs).map("components", _refit, (learner, sample), tasks)
-    return FittedMixture(fitted, weights[alive].sum(axis=1) / weights.sum())
+    kept = np.where(shares > min(_NEGLIGIBLE, 0.5 / shares.shape[1]), shares, 0).T.copy()
+    alive = np.flatnonzero(kept.any(axis=1)).tolist()
+    if rng is None and trees is not None:
+        parts = [_Part(kept[c], trees[c].found, 0) for c in alive]
+    else:
+        assert rng is not None
+        parts = [_Part(kept[c], None, int(rng.integers(2**32))) for c in alive]
+    fitted = replace(workers, progress=silent).map("components", _refit, (learner, sample), parts)
+    sizes = (kept[alive] * sample.weights).sum(axis=1)
+    return FittedMixture(fitted, sizes / sizes.sum())
+
+
+def _refit(shared: tuple[Learner, Sample], part: _Part) -> FittedTree:
+    learner, whole = shared
+    is_directed = learner.is_directed(whole)
+    rows = (
+        whole.shared(part.shares) if is_directed else whole.reweighted(whole.weights * part.shares)
+    )
+    found = part.structure
+    if found is None:
+        searched = rows
+        if whole.is_whole and not is_directed:
+            # Rounded at random to whole numbers, the weights suit the fastest way of counting.
+            rounded = np.floor(rows.weights + np.random.default_rng(part.seed).random(len(rows)))
+            searched = rows.reweighted(rounded) if rounded.any() else rows
+        found = learner.find(searched)
+    return learner.fit_padded(rows, found) if learner.is_final else learner.fit_tables(rows, found)
 
 
 def _smoothed_enough(
-    learner: Learner, fitted: FittedMixture, held_out: Sample
+    learner: Learner,
+    fitted: FittedMixture,
+    training: Sample,
+    shares: Array,
+    held_out: Sample,
+    workers: Workers,
 ) -> tuple[Learner, FittedMixture]:
-    """Raise a floor under the components' alphas while the held-out rows gain by it.
+    """Double all strengths of smoothing while the held-out rows gain by it.
 
     A small component has chosen both its rows and its links, so leaving one row out
     underrates the smoothing that it needs.
     """
-    floor, score = float(np.median([tree.alpha for tree in fitted.trees])), fitted.score(held_out)
-    while (floor := 2 * floor) <= ALPHAS[-1]:
-        trees = [
-            tree
-            if tree.alpha >= floor
-            else replace(learner, alpha=floor).from_counts(tree.structure, tree.counts, tree.start)
-            for tree in fitted.trees
-        ]
-        trial = replace(fitted, trees=trees)
+    score = fitted.score(held_out)
+    while learner.caution < _MOST_CAUTION and len(fitted.trees) == shares.shape[1]:
+        cautious = replace(learner, caution=2 * learner.caution)
+        trial = _maximize(cautious, training, shares, fitted.trees, None, workers)
         if (gained := trial.score(held_out)) <= score:
             break
-        learner, fitted, score = replace(learner, least_alpha=floor), trial, gained
+        learner, fitted, score = cautious, trial, gained
     return learner, fitted
 
 
 def _fit_bag(shared: tuple[MixtureLearner, Sample], seed: int) -> FittedMixture:
     learner, sample = shared
     if learner.method == "bagging":
-        return learner._bootstrap_tree(sample, seed)
-    return learner._run_em(sample, seed, Workers())
-
-
-def _refit(
-    shared: tuple[Learner, Sample], task: tuple[FittedTree | None, Array, int | None]
-) -> FittedTree:
-    """Refit a component's tables and, given a seed, its structure."""
-    (learner, whole), (previous, weights, seed) = shared, task
-    sample = whole.reweighted(weights)
-    if previous is not None and seed is None:
-        return learner.from_counts(
-            previous.structure, learner.count(previous, sample), previous.start
-        )
-    rng = np.random.default_rng(seed)
-    # Rounded at random to whole numbers, the weights suit the fastest way of counting.
-    rounded = np.floor(sample.weights + rng.random(len(sample)))
-    rows = sample.reweighted(rounded) if whole.is_whole and rounded.any() else sample
-    return learner.fit_tables(sample, learner.find_on(rows, previous))
-
-
-def _latent_classes(sample: Sample, n_classes: int, rng: np.random.Generator) -> Array:
-    """Share the rows out by a mixture of independence models, which is quick to fit."""
-    cards, starts = sample.cards, np.cumsum(sample.cards) - sample.cards
-    # Level 0 is left implicit, which keeps sparse rows sparse. Its place marks a gap.
-    marks = sparse.vstack(
-        [
-            indicators(np.where(codes == 0, -1, np.maximum(codes, 0) + starts), int(cards.sum()))
-            for codes, _ in sample.blocks()
-        ],
-        "csr",
-    )
-    shares = rng.dirichlet(np.ones(n_classes), len(sample))
-    for _ in range(_START_ITERATIONS):
-        weights = shares * sample.weights[:, None]
-        counts, sizes = marks.T @ weights, weights.sum(axis=0)
-        counts[starts] = np.maximum(sizes - np.add.reduceat(counts, starts), 0)
-        counts += 1 / cards.repeat(cards)[:, None]
-        log_zero = np.log(counts[starts] / np.add.reduceat(counts, starts))
-        changes = np.log(counts / counts[starts].repeat(cards, axis=0))
-        changes[starts] = -log_zero
-        shares = responsibilities(marks @ changes + log_zero.sum(axis=0) + np.log(sizes + 1))[0]
-    return shares
+        return learner._fit_by_bootstrap(sample, seed)
+    return learner._fit_by_em(sample, seed, Workers())

@@ -2,27 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .._counting import HELD_OUT, Costs, Gains, MarginalCosts, Marginals, RowCosts, Sample, Workers
-from .._kernels import Array, Positions
-from .._model import Network, Smoother, Structure, by_entropy
-from .._search import Found, Search
-from ..graph import JunctionTree
-from ..graph._junction_tree import arriving_together
+from .._kernels import Codes, Counts, Logs, Positions, Weights
+from .._model import Evidence, Network, Smoother, Structure, by_entropy
+from .._search import Found, Search, padded
+from ..graph import JunctionTree, is_t_cherry
+from ..graph._junction_tree import arriving_together, from_families
 from .canonical import canonical_order
-from .gaps import completed, expectation_maximization
-from .limits import MAX_CLUSTER_CELLS, check_clusters, check_order
+from .gaps import Expectation, Stopping, expectation_maximization
+from .limits import (
+    MAX_CLUSTER_CELLS,
+    MAX_CLUSTER_SIZE,
+    affordable_cells,
+    check_clusters,
+    check_order,
+)
 
-_STRUCTURAL_ROUNDS = 2
-_START_ORDER = 4
-_TINY_ALPHA = 1e-9
+#: With so many independent rows in each cell of the largest table, it is *well filled*.
+WELL_FILLED = 20
 
-#: Runs a search on some costs.
-Finder = Callable[[Costs], Found]
+_SEARCHED_ROWS = 100_000  # distinct ones, at most, in a held-out search
+_DEEPEST = 6  # the largest cluster that the paper's weights seek among gaps
+
+
+@dataclass(frozen=True)
+class Backlog:
+    """A stream's rows with gaps, and the counts of all others."""
+
+    codes: Codes  # (m, d)
+    weights: Weights  # (m,)
+    settled: Counts  # flat
 
 
 @dataclass(frozen=True)
@@ -30,13 +43,20 @@ class FittedTree:
     """A network, and what it was made from."""
 
     network: Network
-    counts: Array  # with gaps spread by their posterior
+    counts: Counts  # with gaps spread by their posterior
     alpha: float
     start: str | None = None
+    n_iter: int = 1  # of EM
+    backlog: Backlog | None = None
 
     @property
     def structure(self) -> Structure:
         return self.network.structure
+
+    @property
+    def found(self) -> Found:
+        """The structure, as a search gives it."""
+        return Found(self.structure.tree, self.start, self.structure.variables.tolist())
 
     def relabelled(self, names: Positions) -> FittedTree:
         """Call each variable v ``names[v]``."""
@@ -52,66 +72,97 @@ class Learner:
     smoothing: str = "backoff"
     alpha: float | str = "auto"
     workers: Workers = field(default_factory=Workers)
-    least_alpha: float = 0.0  # a floor under alpha="auto"
+    stopping: Stopping = field(default_factory=Stopping)
+    n_trees: int = 1  # that share the limits on memory
+    caution: float = 1.0  # multiplies the strengths that alpha="auto" finds
+    is_final: bool = True  # or a step of a mixture's EM, which needs no exact tables
 
-    def fit(self, sample: Sample) -> FittedTree:
+    @property
+    def has_ladder(self) -> bool:
+        """Whether a useless parent costs nothing."""
+        return self.smoothing == "backoff" and self.alpha == "auto"
+
+    def fit(self, sample: Sample, root: int | None = None) -> FittedTree:
         """Learn a structure and its tables."""
-        self.check(sample)
-        if not sample.has_gaps:
-            return self.fit_tables(sample, self.find(self.costs(sample)))
+        learner = self.suited_to(sample)
+        if not learner.is_directed(sample):
+            return learner.fit_tables(sample, learner.find(sample), root)
         order = canonical_order(sample)
-        learner = replace(self, search=self.search.on_variables(order))
-        return learner.fit_with(learner.find, sample.with_variables(order).merged()).relabelled(
-            order
-        )
+        learner = replace(learner, search=learner.search.on_variables(order))
+        sample = sample.with_variables(order).merged()
+        root = None if root is None else order.tolist().index(root)
+        return learner.fit_padded(sample, learner.find(sample), root).relabelled(order)
 
-    def fit_with(self, find: Finder, sample: Sample, root: int | None = None) -> FittedTree:
-        """Learn the tables of the structure that `find` gives, from merged rows.
+    def suited_to(self, sample: Sample) -> Learner:
+        """Resolve criterion="auto", and refuse a search whose tables would pass the limits."""
+        k, criterion = min(self.search.k, len(sample.cards)), self.search.criterion
+        if criterion == "auto":
+            is_plain = (
+                self.alpha == 0
+                or k == 1
+                or (_suits_the_paper(sample, k, self.n_trees) and not sample.has_gaps)
+            )
+            criterion = "likelihood" if is_plain else HELD_OUT
+        if criterion != HELD_OUT:
+            check_order(k, sample.cards, sample.names, self.n_trees)
+        return replace(self, search=replace(self.search, criterion=criterion))
 
-        With gaps, links are judged on observed cells alone. The paper's weights fill every
-        cluster whatever the evidence, and need all sets counted on the same rows. For them
-        structural EM follows: the search sees the gaps filled with draws from the model so far.
-        """
-        fitted = self.fit_tables(sample, find(self.costs(sample)), root)
-        if not sample.has_gaps or self.search.criterion != "likelihood":
-            return fitted
-        rng = np.random.default_rng(0)
-        for done in range(_STRUCTURAL_ROUNDS):
-            found = find(self.costs(completed(fitted.network, sample, rng)))
-            if done and found.tree == fitted.structure.tree:
-                break
-            fitted = self.fit_tables(sample, found, root)
-        return fitted
-
-    def check(self, sample: Sample, n_trees: int = 1) -> None:
-        """Refuse a search whose tables would pass the limits."""
-        check_order(min(self.search.k, len(sample.cards)), sample.cards, sample.names, n_trees)
+    def is_directed(self, sample: Sample) -> bool:
+        """Tell whether the search sees `Gains`, and not entropies."""
+        return self.search.criterion == HELD_OUT or sample.has_gaps
 
     def costs(self, sample: Sample) -> Costs:
         """Prepare rows for the search."""
         criterion = self.search.criterion
-        if not sample.has_gaps:
+        if not self.is_directed(sample):
             return RowCosts(sample, min(self.search.k, len(sample.cards)), criterion)
-        return Gains(
-            sample, HELD_OUT if criterion == "likelihood" else criterion, MAX_CLUSTER_CELLS
-        )
+        if criterion == HELD_OUT:
+            sample = sample.thinned(_SEARCHED_ROWS, np.random.default_rng(0))
+        return Gains(sample, criterion, self.most_cells(sample))
 
-    def find(self, costs: Costs) -> Found:
-        """Search for a tree over all variables."""
-        return self.search_on(costs).run(costs, self.workers)
-
-    def find_on(self, sample: Sample, previous: FittedTree | None = None) -> Found:
-        """Search once. The paper's weights see any gaps filled from the `previous` model."""
-        if sample.has_gaps and self.search.criterion == "likelihood":
-            previous = previous or self.fit_tables(sample, self.find(self.costs(sample)))
-            sample = completed(previous.network, sample, np.random.default_rng(0))
-        return self.find(self.costs(sample))
+    def most_cells(self, sample: Sample) -> int:
+        """Return the size that a table may have."""
+        if self.search.criterion != HELD_OUT:
+            return MAX_CLUSTER_CELLS
+        return affordable_cells(len(sample.cards) * self.n_trees)
 
     def search_on(self, costs: Costs) -> Search:
-        """Return the search to run. Before structural EM it only has to give a good start."""
-        if not (costs.directed and self.search.criterion == "likelihood"):
-            return self.search
-        return Search(min(self.search.k, _START_ORDER), start=self.search.start)
+        """Return the search to run. Where every link pays, directed costs take 2ᵏ steps."""
+        if costs.directed and self.search.criterion == "likelihood":
+            return replace(self.search, k=min(self.search.k, _DEEPEST))
+        return self.search
+
+    def find(self, sample: Sample) -> Found:
+        """Search for a tree over all variables."""
+        costs = self.costs(sample)
+        return self.search_on(costs).run(costs, self.workers)
+
+    def fit_padded(self, sample: Sample, found: Found, root: int | None = None) -> FittedTree:
+        """Fit the tables of a tree that was found, raised to order k unless a penalty rules."""
+        if not self.is_directed(sample) and is_t_cherry(found.tree, self.search.k):
+            return self.fit_tables(sample, found, root)
+        if root is not None or not self.has_ladder:
+            tree, order = self.full_order(
+                Structure(found.tree, sample.cards, order=found.order), sample
+            )
+            return self.fit_tables(sample, Found(tree, found.start, order), root)
+        return self.widened(self.fit_tables(sample, found), sample)
+
+    def full_order(self, structure: Structure, sample: Sample) -> tuple[JunctionTree, list[int]]:
+        """Return a structure's tree with the links that raise it to order k, and its order."""
+        steps = structure.families
+        if self.search.criterion in ("likelihood", HELD_OUT):
+            k = min(self.search.k, MAX_CLUSTER_SIZE)
+            steps = padded(steps, k, sample.cards, self.most_cells(sample))
+        return from_families(steps), [family[-1] for family in steps]
+
+    def widened(self, fitted: FittedTree, sample: Sample) -> FittedTree:
+        """Raise a fitted tree to order k with links that make no difference."""
+        tree, order = self.full_order(fitted.structure, sample)
+        if tree == fitted.structure.tree:
+            return fitted
+        network = fitted.network.on(Structure(tree, sample.cards, fitted.structure.root, order))
+        return replace(fitted, network=network, counts=self.count(network, sample))
 
     def fit_tables(self, sample: Sample, found: Found, root: int | None = None) -> FittedTree:
         """Learn the tables of a given structure."""
@@ -121,47 +172,67 @@ class Learner:
             tree = JunctionTree([next(cluster for cluster in tree if root in cluster), *tree])
         order = order or canonical_order(sample, arriving_together(tree)).tolist()
         structure = Structure(tree, sample.cards, root, order)
-        counts = structure.count(sample)
+        # Expected counts would overstate the evidence, so the smoothing rests on observed ones.
+        observed = evidence_of(structure, sample)
+        smoother = self.smoother(structure, observed)
         if not sample.has_gaps:
-            return self.from_counts(structure, counts, start)
-        # Expected counts would overstate the evidence, so alpha comes from observed ones.
-        smoother = Smoother(structure, self.smoothing, counts)
-        alpha = self.choose_alpha(smoother, counts)
-        counts = expectation_maximization(smoother, counts, alpha, sample, self.workers.progress)
-        return replace(self, alpha=alpha).from_counts(structure, counts, start)
+            return FittedTree(
+                Network(structure, smoother.log_tables), observed.counts, smoother.alpha, start
+            )
+        expect = Expectation(structure, sample, self.workers)
+        stopping = self.stopping if self.is_final else Stopping(max_iter=1, warns=False)
+        counts, n_iter = expectation_maximization(
+            expect, smoother, self.first_tables(smoother, observed), stopping
+        )
+        return FittedTree(
+            Network(structure, smoother.apply(counts)), counts, smoother.alpha, start, n_iter
+        )
 
     def fit_marginals(self, marginals: Marginals, tree: JunctionTree | None) -> FittedTree:
         """Learn from marginals alone."""
         start = None
         if tree is None:
-            costs = MarginalCosts(marginals, self.search.criterion)
-            tree, start, _ = self.search.run(costs, self.workers)
+            criterion = self.search.criterion.replace("auto", "likelihood")
+            tree, start, _ = self.search.run(MarginalCosts(marginals, criterion), self.workers)
         together = arriving_together(tree)
         order = by_entropy(together, (marginals.table([v]) for v in together))
         structure = Structure(tree, marginals.cards, order=order)
         counts = np.concatenate([marginals.table(family).ravel() for family in structure.families])
-        return self.from_counts(structure, counts, start)
+        smoother = self.smoother(structure, Evidence(counts, np.zeros_like(marginals.cards)))
+        return FittedTree(Network(structure, smoother.log_tables), counts, smoother.alpha, start)
 
-    def count(self, fitted: FittedTree, sample: Sample) -> Array:
-        """Count rows into a model's tables. Their gaps are spread by the model as it stands."""
+    def smoother(self, structure: Structure, evidence: Evidence) -> Smoother:
+        """Choose the smoothing."""
+        return Smoother(structure, self.smoothing, self.alpha, evidence, self.caution)
+
+    def first_tables(self, smoother: Smoother, evidence: Evidence) -> Logs:
+        """Return where EM starts. That is always smoothed, because EM never leaves a zero."""
+        if smoother.alpha:
+            return smoother.log_tables
+        return replace(self, alpha=1.0).smoother(smoother.structure, evidence).log_tables
+
+    def count(self, network: Network, sample: Sample) -> Counts:
+        """Count rows into a network's tables. Their gaps are spread by it."""
         if not sample.has_gaps:
-            return fitted.structure.count(sample)
-        if not fitted.alpha:  # a row that the model holds impossible would be lost
-            fitted = replace(self, alpha=_TINY_ALPHA).from_counts(fitted.structure, fitted.counts)
-        return fitted.network.expected_counts(sample)[0]
+            return network.structure.count(sample)
+        return Expectation(network.structure, sample, self.workers)(network)[0]
 
-    def from_counts(
-        self, structure: Structure, counts: Array, start: str | None = None
-    ) -> FittedTree:
-        """Smooth counts into tables."""
-        smoother = Smoother(structure, self.smoothing, counts)
-        alpha = self.choose_alpha(smoother, counts)
-        return FittedTree(
-            Network(structure, smoother.log_tables(counts, alpha)), counts, alpha, start
-        )
 
-    def choose_alpha(self, smoother: Smoother, counts: Array) -> float:
-        """Resolve alpha="auto"."""
-        if isinstance(self.alpha, str):
-            return max(smoother.best_alpha(counts), self.least_alpha)
-        return float(self.alpha)
+def evidence_of(structure: Structure, sample: Sample) -> Evidence:
+    """Count each table on the rows that have all its variables."""
+    leaving = None
+    if sample.units is not None:
+        leaving = structure.count(replace(sample, weights=sample.weights * sample.own_weights))
+    return Evidence(structure.count(sample), sample.scales, leaving, sample.unit)
+
+
+def _suits_the_paper(sample: Sample, k: int, n_trees: int) -> bool:
+    """Tell whether the paper's weights favour no column for its many levels, and fit the limits.
+
+    That is so where even the largest table is well filled, and among bits.
+    """
+    largest = np.sort(sample.cards)[-k:].prod(dtype=float)
+    is_fair = (
+        sample.cards.max() <= 2 or sample.total / sample.unit >= WELL_FILLED * largest * n_trees
+    )
+    return bool(is_fair and largest <= affordable_cells(len(sample.cards) * n_trees))

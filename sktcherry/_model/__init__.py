@@ -4,14 +4,14 @@ from .classes import ClassModel
 from .mixture import Mixture, responsibilities
 from .network import Network
 from .query import MAX_QUERY_CELLS, QueryTooLargeError
-from .smoothing import ALPHAS, SMOOTHINGS, Smoother
+from .smoothing import SMOOTHINGS, Evidence, Smoother
 from .structure import Structure, by_entropy
 
 __all__ = [
-    "ALPHAS",
     "MAX_QUERY_CELLS",
     "SMOOTHINGS",
     "ClassModel",
+    "Evidence",
     "Mixture",
     "Network",
     "QueryTooLargeError",

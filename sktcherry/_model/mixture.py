@@ -27,6 +27,8 @@ class Mixture:
 
     def component_scores(self, codes: Array) -> Array:
         """Return the log-probability of each row together with each component."""
+        if len(codes) > 1 and (codes == codes[0]).all():  # as when sampling
+            return self.component_scores(codes[:1]).repeat(len(codes), axis=0)
         return np.column_stack([n.log_likelihood(codes) for n in self.networks]) + self.log_weights
 
     def log_likelihood(self, codes: Array) -> Array:

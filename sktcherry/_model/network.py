@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from .._counting import Sample
-from .._kernels import Array, propagation, scores_without_each
+from .._kernels import Array, Codes, Layout, Logs, Mask, propagation
 from .query import log_joint
-from .structure import Structure
+from .structure import Structure, aligned
 
 
 @dataclass(frozen=True)
@@ -26,15 +28,15 @@ class Network:
 
     def log_likelihood(self, codes: Array) -> Array:
         """Return the log-probability of each row."""
-        return propagation.log_likelihood(self.structure.layout, self.log_tables, codes)
+        return propagation.log_likelihood(*self._arrays(codes), codes)
 
     def log_likelihood_without_each(self, codes: Array) -> Array:
         """Return, for each cell, the log-probability of the rest of its row."""
-        return scores_without_each(self.structure.layout, self.log_tables, codes)
+        return propagation.scores_without_each(*self._arrays(codes), codes)
 
     def posteriors(self, codes: Array) -> tuple[Array, Array]:
         """Return every variable's posterior, side by side, and the rows' log-probabilities."""
-        return propagation.posteriors(self.structure.layout, self.log_tables, codes)
+        return propagation.posteriors(*self._arrays(codes), codes)
 
     def expected_counts(self, sample: Sample) -> tuple[Array, float]:
         """Return the counts with gaps spread by their posterior, and the log-likelihood."""
@@ -53,15 +55,64 @@ class Network:
         Also returns a score for each row, which is -inf if the row is impossible.
         """
         uniforms = None if rng is None else rng.random(codes.shape)
-        return propagation.complete(self.structure.layout, self.log_tables, codes, uniforms)
+        return propagation.complete(*self._arrays(codes), codes, uniforms)
 
     def log_joint(self, variables: Sequence[int], evidence: Array) -> Array:
         """Return the log-probability of one row of evidence with each value of `variables`."""
-        return log_joint(self.structure, self.log_tables, variables, evidence)
+        return log_joint(self.lean.structure, self.lean.log_tables, variables, evidence)
 
     def tilted(self, log_factors: Mapping[int, Array]) -> Network:
         """Multiply in a factor on each of some variables, without normalizing."""
-        log_tables = self.log_tables.copy()
-        for variable, table in zip(self.structure.variables, self.structure.split(log_tables)):
+        if not log_factors:
+            return self
+        structure, log_tables = self.lean.structure, self.lean.log_tables.copy()
+        for variable, table in zip(structure.variables, structure.split(log_tables)):
             table += log_factors.get(variable, 0)
-        return Network(self.structure, log_tables)
+        return Network(structure, log_tables)
+
+    def resample(self, codes: Codes, gaps: Mask, rng: np.random.Generator) -> Codes:
+        """Draw the marked cells of complete rows again, each given the rest of its row."""
+        uniforms = rng.random(codes.shape)
+        return propagation.resample(self.structure.layout, self.log_tables, codes, gaps, uniforms)
+
+    @cached_property
+    def lean(self) -> Network:
+        """The same distribution without the parents that make no difference, if that pays."""
+        tables = self.structure.split(self.log_tables)
+        needed: dict[int, set[int]] = defaultdict(set)
+        steps = []
+        for family, table in zip(self.structure.families[::-1], tables[::-1]):
+            *parents, variable = family
+            kept = [
+                p for axis, p in enumerate(parents) if p in needed[variable] or _varies(table, axis)
+            ]
+            if kept:  # parents must be linked to each other
+                needed[kept[-1]].update(kept[:-1])
+            steps.append((*kept, variable))
+        structure = Structure.of_families(steps[::-1], self.structure.cards, self.structure.root)
+        return self.on(structure) if 2 * structure.n_cells <= self.structure.n_cells else self
+
+    def on(self, structure: Structure) -> Network:
+        """Move to a structure in which each variable has more parents, or lacks useless ones."""
+        old = dict(
+            zip(
+                self.structure.variables,
+                zip(self.structure.families, self.structure.split(self.log_tables)),
+            )
+        )
+        log_tables = np.empty(structure.n_cells)
+        for family, table in zip(structure.families, structure.split(log_tables)):
+            old_family, old_table = old[family[-1]]
+            kept = old_table[tuple(slice(None) if v in family else 0 for v in old_family)]
+            table[...] = aligned(kept, [v for v in old_family if v in family], family)
+        return Network(structure, log_tables)
+
+    def _arrays(self, codes: Codes) -> tuple[Layout, Logs]:
+        """Return what the kernels read. Gaps cost time with every parent, useless or not."""
+        network = self.lean if codes.min(initial=0) < 0 else self
+        return network.structure.layout, network.log_tables
+
+
+def _varies(table: Logs, axis: int) -> bool:
+    lines = np.moveaxis(table, axis, 0)
+    return any((line != lines[0]).any() for line in lines[1:])

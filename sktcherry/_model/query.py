@@ -9,7 +9,7 @@ from math import prod
 import numpy as np
 
 from .._kernels import Array, log_sum
-from .structure import Structure
+from .structure import Structure, aligned
 
 MAX_QUERY_CELLS = 1 << 26
 
@@ -32,16 +32,13 @@ def log_joint(
     if largest > MAX_QUERY_CELLS:
         raise QueryTooLargeError(largest)
 
-    def aligned(table: Array, own: Sequence[int], scope: Sequence[int]) -> Array:
-        return table.reshape([cards[v] if v in own else 1 for v in scope])
-
     tables = structure.split(log_tables)
     scopes = {step: scope for step, scope, _ in plan}
     inbox: dict[int, Array] = defaultdict(lambda: np.zeros(()))
     for step, scope, host in plan[:-1]:
         family = structure.families[step]
         table = tables[step][tuple(slice(None) if evidence[v] < 0 else evidence[v] for v in family)]
-        belief = aligned(table, family, scope) + inbox.pop(step, 0)
+        belief = aligned(table, [v for v in family if evidence[v] < 0], scope) + inbox.pop(step, 0)
         if family[-1] in scope and family[-1] not in asked:
             belief = log_sum(belief, scope.index(family[-1]))
             scope = [v for v in scope if v != family[-1]]

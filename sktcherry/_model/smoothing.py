@@ -3,122 +3,232 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from math import prod
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import xlogy
 
-from .._kernels import Array
+from .._counting import coarse_levels
+from .._kernels import Array, Counts, Logs, Positions
+from .ladder import Rung, choose_rungs, climb
 from .structure import Structure
 
 SMOOTHINGS = ("backoff", "laplace", "bdeu")
 
-#: The strengths among which alpha="auto" chooses.
+#: The strengths among which alpha="auto" chooses, for Laplace's and the BDeu smoothing.
 ALPHAS = 2.0 ** np.arange(-4, 13)
 
-_BATCH = 1 << 18
+_BATCH_CELLS = 1 << 16
+_COARSE = 6  # levels along a scale, on which parents are compared
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What the smoothing is chosen on."""
+
+    counts: Counts  # flat, of observed cells only
+    scales: Array  # (d,) each variable's number of ordered levels
+    leaving: Counts | None = None  # the same with each row's weight times its own weight
+    unit: float = 1.0  # the weight of a typical independent row
+
+
+class _Batch(NamedTuple):
+    """Tables of one shape. Each has its parents in an order of its own, the most useful first."""
+
+    steps: list[int]
+    axes: list[tuple[int, ...]]
+    scales: tuple[int, ...]
+
+    def gather(self, tables: Sequence[Array]) -> Array:
+        """Stack the batch's tables along a first axis."""
+        return np.array(
+            [tables[step].transpose(axes) for step, axes in zip(self.steps, self.axes)], order="C"
+        )
+
+    def scatter(self, values: Array, tables: Sequence[Array]) -> None:
+        """Undo `gather`, broadcasting."""
+        for step, axes, value in zip(self.steps, self.axes, values):
+            tables[step].transpose(axes)[...] = value
 
 
 class Smoother:
-    """Smooths the tables of one structure.
+    """Smooths the tables of one structure, in a way that is chosen once on some evidence.
 
-    Each smoothing is a ladder of estimates P_j = (N_j + a_j P_{j-1}) / (ΣN_j + a_j) that
-    starts from the uniform distribution. Laplace and BDeu have one rung. Back-off has one
-    for the variable alone and one more for each parent, the most useful first, as judged
-    on the `counts` given here.
+    Laplace's and the BDeu smoothing add to every cell. Back-off climbs a ladder; a given
+    `alpha` is the strength of one unblurred rung for each parent. `caution` multiplies the
+    strengths that are chosen.
+
+    Attributes
+    ----------
+    alpha : float
+        The strength or, where each rung has its own, the median of those that are finite.
+    log_tables : ndarray
+        The logarithms of the conditionals for the evidence itself, flat.
     """
 
-    def __init__(self, structure: Structure, smoothing: str, counts: Array) -> None:
+    def __init__(
+        self,
+        structure: Structure,
+        smoothing: str,
+        alpha: float | str,
+        evidence: Evidence,
+        caution: float = 1.0,
+    ) -> None:
         self.structure, self.smoothing = structure, smoothing
-        self._batches = [places for _, places in structure.batches()]
-        if smoothing == "backoff":
-            self._batches = _least_useful_first(self._batches, counts)
+        tables = structure.split(evidence.counts)
+        is_ladder = smoothing == "backoff" and isinstance(alpha, str)
+        scales = evidence.scales if is_ladder else np.zeros_like(evidence.scales)
+        self._batches = _batches(
+            structure, tables, scales, smoothing == "backoff" and alpha != 0, evidence.unit
+        )
+        self._rungs: list[list[Rung]] = []
+        if is_ladder:
+            self.log_tables = self._written(evidence.counts, self._choose_rungs(evidence, caution))
+            strengths = [r.strengths for rungs in self._rungs for r in rungs if r.n_parents]
+            finite = [a for a in np.concatenate([[np.inf], *strengths]) if a < np.inf]
+            self.alpha = float(np.median(finite)) if finite else evidence.unit
+        else:
+            self.alpha = (
+                caution * self._best_alpha(evidence) if isinstance(alpha, str) else float(alpha)
+            )
+            self.log_tables = self.apply(evidence.counts)
 
-    def log_tables(self, counts: Array, alpha: float) -> Array:
-        """Return the logarithms of the conditionals, in one flat array."""
-        tables = np.empty(len(counts))
-        for places in self._batches:
-            estimate = np.array(1 / places.shape[-2])
-            for rung, strength in self._ladder(counts[places], alpha):
-                estimate = _shrunk(rung, rung.sum(axis=-2, keepdims=True), strength, estimate)
-            tables[places] = estimate
-        if self.structure.root is not None:
-            prior = counts[: self.structure.shapes[0][0]]  # of the classes: left unsmoothed
-            tables[: len(prior)] = prior / prior.sum()
+    def apply(self, counts: Counts) -> Logs:
+        """Return the logarithms of the conditionals for other counts, flat."""
+        tables = self.structure.split(counts)
+        if self._rungs:
+            ladders = zip(self._batches, self._rungs)
+            return self._written(
+                counts, (climb(b.gather(tables), b.scales, rungs) for b, rungs in ladders)
+            )
+        return self._written(counts, (self._plain(batch.gather(tables)) for batch in self._batches))
+
+    def _written(self, counts: Counts, estimates: Iterable[Array]) -> Logs:
+        log_tables = np.empty(len(counts))
+        tables = self.structure.split(log_tables)
         with np.errstate(divide="ignore"):
-            return np.log(tables)
+            for batch, estimate in zip(self._batches, estimates):
+                batch.scatter(np.log(estimate, out=estimate), tables)
+            if self.structure.root is not None:  # the prior of the classes is left unsmoothed
+                prior = counts[: len(tables[0])]
+                tables[0][:] = np.log(prior / prior.sum())
+        return log_tables
 
-    def best_alpha(self, counts: Array) -> float:
-        """Choose the strength under which each row is likeliest when it is left out."""
-        scores = np.zeros(len(ALPHAS))
-        for batch in self._batches:
-            parts = min(batch.shape[-1], 1 + batch.size // _BATCH)
-            for places in np.array_split(batch, parts, axis=-1):
-                scores += self._leave_one_out(counts[places])
-        near_best = ALPHAS[scores >= scores.max() - 1e-9 * (1 + abs(scores.max()))]
+    def _choose_rungs(self, evidence: Evidence, caution: float) -> Iterator[Array]:
+        """Choose each batch's rungs, and yield its estimate."""
+        for batch, (tables, leaving) in zip(self._batches, self._gathered(evidence)):
+            rungs, estimate = choose_rungs(tables, leaving, batch.scales, evidence.unit, caution)
+            self._rungs.append(rungs)
+            yield estimate
+
+    def _gathered(self, evidence: Evidence) -> Iterator[tuple[Counts, Counts | None]]:
+        tables = self.structure.split(evidence.counts)
+        leaving = None if evidence.leaving is None else self.structure.split(evidence.leaving)
+        return ((b.gather(tables), b.gather(leaving) if leaving else None) for b in self._batches)
+
+    def _plain(self, tables: Counts) -> Array:
+        """Smooth with the one strength `alpha`."""
+        uniform = 1 / tables.shape[-1]
+        if not self.alpha:
+            # Parents that were never seen together have probability 0, so any conditional will do.
+            totals = tables.sum(axis=-1, keepdims=True)
+            return np.where(totals > 0, tables / np.where(totals > 0, totals, 1), uniform)
+        n_parents = tables.ndim - 2
+        if self.smoothing == "backoff":
+            # A strong pull toward the uniform distribution would swamp rare values.
+            strengths = dict(enumerate([min(self.alpha, 1), *[self.alpha] * n_parents]))
+        else:
+            strengths = {n_parents: self.alpha * self._per_line(tables)}
+        rungs = [Rung(parents, 0, np.array([a])) for parents, a in strengths.items()]
+        return climb(tables, [0] * (n_parents + 1), rungs)
+
+    def _per_line(self, tables: Counts) -> float:
+        """Return what an `alpha` of 1 adds to the cells of one value of the parents."""
+        return tables.shape[-1] if self.smoothing == "laplace" else 1 / prod(tables.shape[1:-1])
+
+    def _best_alpha(self, evidence: Evidence) -> float:
+        """Choose the one strength under which each row is likeliest when it is left out."""
+        alphas = ALPHAS * evidence.unit
+        scores = np.zeros(len(alphas))
+        for tables, leaving in self._gathered(evidence):
+            seen = tables > 0
+            counts = tables[seen]
+            own = np.minimum(counts, 1 if leaving is None else leaving[seen] / counts)
+            totals = np.broadcast_to(tables.sum(axis=-1, keepdims=True), tables.shape)[seen]
+            for i, added in enumerate(alphas * self._per_line(tables)):
+                left_out = (counts - own + added / tables.shape[-1]) / (totals - own + added)
+                scores[i] += (counts * np.log(left_out)).sum()
+        near_best = alphas[scores >= scores.max() - 1e-9 * (1 + abs(scores.max()))]
         return float(near_best[np.abs(np.log(near_best)).argmin()])
 
-    def _leave_one_out(self, tables: Array) -> Array:
-        seen = tables > 0
 
-        def at_seen(values: Array) -> Array:
-            return np.broadcast_to(values, tables.shape)[seen]
-
-        own = np.minimum(tables[seen], 1)
-        estimate = np.array(1 / tables.shape[-2])
-        for rung, strength in self._ladder(tables, ALPHAS[:, None]):
-            count, total = at_seen(rung) - own, at_seen(rung.sum(axis=-2, keepdims=True)) - own
-            estimate = (count + strength * estimate) / (total + strength)
-        return np.log(estimate) @ tables[seen]
-
-    def _ladder(self, tables: Array, alpha: float | Array) -> Iterator[tuple[Array, float | Array]]:
-        """Yield the counts and the strength of each rung, from the bottom."""
-        if self.smoothing == "laplace":
-            yield tables, alpha * tables.shape[-2]
-        elif self.smoothing == "bdeu":
-            yield tables, alpha / np.prod(tables.shape[:-2])
-        elif tables.ndim > 2:
-            yield from self._ladder(tables.sum(axis=0), alpha)
-            yield tables, alpha
-        else:
-            # A strong pull towards the uniform distribution would swamp rare values.
-            yield tables, np.minimum(alpha, 1)
-
-
-def _shrunk(counts: Array, totals: Array, strength: float | Array, toward: Array) -> Array:
-    if strength:
-        return (counts + strength * toward) / (totals + strength)
-    # Parents that were never seen together have probability 0, so any conditional will do.
-    return np.where(totals > 0, counts / np.where(totals > 0, totals, 1), toward)
+def _batches(
+    structure: Structure, tables: Sequence[Counts], scales: Array, sort_parents: bool, unit: float
+) -> list[_Batch]:
+    """Group the tables by shape. One that has an ordered axis stands alone."""
+    axes = [tuple(range(table.ndim)) for table in tables]
+    own_scales = [
+        tuple(scales[list(family)].tolist()) if scales.any() else (0,) * len(family)
+        for family in structure.families
+    ]
+    if sort_parents:
+        wide = [step for step, table in enumerate(tables) if table.ndim > 2]
+        coarse = {step: _coarsened(tables[step], own_scales[step]) for step in wide}
+        for steps in _grouped(wide, lambda step: coarse[step].shape):
+            stacked = np.array([coarse[step] for step in steps]) / unit
+            for step, order in zip(steps, _most_useful_first(stacked).tolist()):
+                axes[step] = (*order, len(order))
+    shapes = [tuple(table.shape[a] for a in order) for table, order in zip(tables, axes)]
+    batches = []
+    for steps in _grouped(
+        range(len(tables)), lambda s: (shapes[s], s if any(own_scales[s]) else -1)
+    ):
+        size = max(_BATCH_CELLS // prod(shapes[steps[0]]), 1)
+        for part in (steps[i : i + size] for i in range(0, len(steps), size)):
+            sorted_scales = tuple(own_scales[part[0]][a] for a in axes[part[0]])
+            batches.append(_Batch(part, [axes[step] for step in part], sorted_scales))
+    return batches
 
 
-def _least_useful_first(batches: list[Array], counts: Array) -> list[Array]:
-    """Reorder each table's parent axes by backward elimination, and regroup by shape."""
-    done: list[Array] = []
-    pending = [(places, counts[places]) for places in batches]
-    while pending:
-        groups = defaultdict(list)
-        for places, tables in pending:
-            settled, n_parents = places.ndim - tables.ndim, tables.ndim - 2
-            if n_parents <= 1:
-                done.append(places)
-                continue
-            reduced = [tables.sum(axis=axis) for axis in range(n_parents)]
-            fits = np.array([_fit(table) for table in reduced])
-            choice = (fits >= fits.max(axis=0) - 1e-9 * (1 + np.abs(fits).max(axis=0))).argmax(0)
-            for axis in np.unique(choice):
-                moved = np.moveaxis(places[..., choice == axis], settled + axis, settled)
-                groups[moved.shape[:-1]].append((moved, reduced[axis][..., choice == axis]))
-        pending = [
-            (np.concatenate([p for p, _ in group], -1), np.concatenate([t for _, t in group], -1))
-            for group in groups.values()
-        ]
-    return done
+def _grouped(steps: Iterable[int], key: Callable[[int], Any]) -> Iterable[list[int]]:
+    groups = defaultdict(list)
+    for step in steps:
+        groups[key(step)].append(step)
+    return groups.values()
 
 
-def _fit(tables: Array) -> Array:
+def _coarsened(table: Counts, scales: Sequence[int]) -> Counts:
+    for axis, n_ordered in enumerate(scales):
+        if n_ordered > _COARSE:
+            others = tuple(a for a in range(table.ndim) if a != axis)
+            levels = coarse_levels(table.sum(axis=others), n_ordered, _COARSE)
+            table = np.add.reduceat(table, np.unique(levels, return_index=True)[1], axis=axis)
+    return table
+
+
+def _most_useful_first(tables: Counts) -> Positions:
+    """Order each table's parents by backward elimination. Returns (tables, parents)."""
+    n_parents = tables.ndim - 2
+    if n_parents == 1:
+        return np.zeros((len(tables), 1), np.intp)
+    reduced = [tables.sum(axis=1 + parent) for parent in range(n_parents)]
+    fits = np.array([_fit(table) for table in reduced])
+    dropped = (fits >= fits.max(axis=0) - 1e-9 * (1 + np.abs(fits).max(axis=0))).argmax(axis=0)
+    order = np.empty((len(tables), n_parents), np.intp)
+    order[:, -1] = dropped
+    for parents in _grouped(np.unique(dropped).tolist(), lambda parent: reduced[parent].shape):
+        chosen = np.concatenate([np.flatnonzero(dropped == parent) for parent in parents])
+        rest = _most_useful_first(np.concatenate([reduced[p][dropped == p] for p in parents]))
+        order[chosen, :-1] = rest + (rest >= dropped[chosen, None])
+    return order
+
+
+def _fit(tables: Counts) -> Array:
     """Return each table's conditional log-likelihood less its parameters in use, as in AIC."""
-    tables = tables.reshape(-1, *tables.shape[-2:])
-    totals = tables.sum(axis=1)
-    spent = xlogy(totals, totals) + np.minimum(totals, 1) * (tables.shape[1] - 1)
-    return xlogy(tables, tables).sum(axis=(0, 1)) - spent.sum(axis=0)
+    tables = tables.reshape(len(tables), -1, tables.shape[-1])
+    totals = tables.sum(axis=2)
+    spent = xlogy(totals, totals) + np.minimum(totals, 1) * (tables.shape[2] - 1)
+    return xlogy(tables, tables).sum(axis=(1, 2)) - spent.sum(axis=1)

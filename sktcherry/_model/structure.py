@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
+from math import prod
 
 import numpy as np
-from scipy.special import xlogy
 
-from .._counting import Sample, entropy
-from .._kernels import Array, Counts, Layout, Positions, propagation
+from .._counting import Sample, entropy, informations
+from .._kernels import Array, Codes, Counts, Layout, Positions, propagation
 from ..graph import JunctionTree
-from ..graph._junction_tree import families, relabelled
+from ..graph._junction_tree import Cluster, families, from_families, relabelled
+
+_SMALL = 1024  # cells of a table that is worth stacking with its like
 
 
 class Structure:
@@ -47,6 +49,13 @@ class Structure:
         self.n_cells = offsets[-1]
         self.variables = members[starts[1:] - 1]
 
+    @classmethod
+    def of_families(
+        cls, steps: Sequence[Cluster], cards: Array, root: int | None = None
+    ) -> Structure:
+        """Make the structure in which each variable has the parents that stand before it."""
+        return cls(from_families(steps), cards, root, [family[-1] for family in steps])
+
     @property
     def n_parameters(self) -> int:
         """The number of free probabilities."""
@@ -63,12 +72,26 @@ class Structure:
         """The step that brings each variable."""
         return np.argsort(self.variables)
 
+    @cached_property
+    def neighbours(self) -> dict[int, list[int]]:
+        """The variables that share a cluster with each, in the order they came."""
+        result: dict[int, list[int]] = {}
+        for *parents, variable in self.families:
+            result[variable] = parents
+            for parent in parents:
+                result[parent].append(variable)
+        return result
+
     def marginal(self, counts: Counts, variables: Sequence[int]) -> Counts:
         """Return the counts of some variables that share a cluster, with axes in their order."""
         step = self.step_of[list(variables)].max()
         start, stop = self.layout.offsets[step : step + 2]
         family, table = self.families[step], counts[start:stop].reshape(self.shapes[step])
         return np.einsum(table, range(len(family)), [family.index(v) for v in variables])
+
+    def moved(self, counts: Counts, other: Structure) -> Counts:
+        """Lay counts out for another structure, whose clusters lie inside these."""
+        return np.concatenate([self.marginal(counts, family).ravel() for family in other.families])
 
     def relabelled(self, names: Positions) -> Structure:
         """Call each variable v ``names[v]``. The flat arrays stay as they are."""
@@ -79,35 +102,32 @@ class Structure:
             names[self.variables].tolist(),
         )
 
-    def batches(self) -> Iterator[tuple[Array, Array]]:
-        """Yield steps whose tables have one shape, and the places of their cells.
-
-        The steps lie along the last axis, which keeps sums over the short axes fast.
-        """
-        groups = defaultdict(list)
-        for step, shape in enumerate(self.shapes):
-            groups[shape].append(step)
-        for shape, steps in groups.items():
-            cells = np.arange(np.prod(shape)).reshape(shape)
-            yield np.array(steps), np.add.outer(cells, self.layout.offsets[steps])
-
     def count(self, sample: Sample) -> Array:
         """Count every table on the rows that have all its variables."""
-        counts = np.zeros(self.n_cells)
+        counts = None
         for codes, weights in sample.blocks():
-            counts += propagation.observed_counts(self.layout, codes, weights)
-        return counts
+            counts = propagation.observed_counts(self.layout, codes, weights, counts)
+        return np.zeros(self.n_cells) if counts is None else counts
+
+    def cells_visited(self, codes: Codes) -> Array:
+        """Return, for each row, the number of cells that its gaps spread over."""
+        log_sizes = np.where(codes < 0, np.log(self.cards + 1e-9), 0)[:, self.layout.members]
+        per_table = np.add.reduceat(log_sizes, self.layout.starts[:-1], axis=1)
+        return np.where(per_table > 0, np.exp(per_table), 0).sum(axis=1)
 
     def gains(self, counts: Array) -> Array:
         """Return, in bits, the mutual information of each step's variable and its parents."""
-        gains = np.zeros(len(self.families))
-        for steps, places in self.batches():
-            tables = counts[places].reshape(-1, *places.shape[-2:])
-            totals = tables.sum(axis=(0, 1))
-            joint = tables / np.where(totals > 0, totals, 1)
-            parts = (joint.reshape(-1, len(steps)), joint.sum(axis=0), joint.sum(axis=1))
-            both, own, parents = (xlogy(part, part).sum(axis=0) for part in parts)
-            gains[steps] = np.maximum(both - own - parents, 0) / np.log(2)
+        tables, gains = self.split(counts), np.zeros(len(self.families))
+        by_shape = defaultdict(list)
+        for step, shape in enumerate(self.shapes):
+            by_shape[shape if prod(shape) <= _SMALL else step].append(step)
+        for steps in by_shape.values():
+            stacked = (
+                np.array([tables[step] for step in steps])
+                if len(steps) > 1
+                else tables[steps[0]][None]
+            )
+            gains[steps] = informations(stacked)
         return gains
 
 
@@ -115,3 +135,9 @@ def by_entropy(variables: Sequence[int], tables: Iterable[Counts]) -> list[int]:
     """Sort variables by the falling entropy of their counts: an order that no position sways."""
     entropies = {v: round(entropy(table), 9) for v, table in zip(variables, tables)}
     return sorted(variables, key=lambda v: -entropies[v])
+
+
+def aligned(table: Array, own: Sequence[int], scope: Sequence[int]) -> Array:
+    """View a table of its `own` variables so that it broadcasts against one of `scope`."""
+    turned = table.transpose([own.index(v) for v in scope if v in own])
+    return turned[tuple(slice(None) if v in own else None for v in scope)]

@@ -105,7 +105,7 @@ def _by_cost(costs: Costs) -> Positions:
     own = costs.singles.round(9)
     _, group, sizes = np.unique(own, return_inverse=True, return_counts=True)
     everything, in_pairs = np.arange(len(costs)), np.zeros(len(costs))
-    for variable in np.flatnonzero(sizes[group] > 1):
+    for variable in np.flatnonzero(sizes[group] > 1).tolist():
         others = everything[everything != variable]
         in_pairs[variable] = costs.extend([[variable]], others)[1].sum()
     return np.lexsort([in_pairs.round(7), -own])

@@ -5,12 +5,13 @@ from __future__ import annotations
 from html import escape
 from typing import NamedTuple
 
-from .._encoding import Column, objects
+from .._encoding import FAILS, Column, objects
 from .._fitted import Fitted
 from .._learning import FittedMixture
 from .labels import display_names, listed, printable
 
 _SHOWN_LABELS = 6
+_SHOWN_EDGES = 11
 
 
 class _Section(NamedTuple):
@@ -94,15 +95,17 @@ def _sections(fitted: Fitted) -> list[_Section]:
 
 
 def _describe(column: Column) -> list[str]:
-    gap = " + missing" * column.gap_is_level
+    """Say how a column is read, and show its first values or its edges."""
+    notes = " + missing" * column.gap_is_level + ", from text" * (column.form is not None)
     if column.edges is not None:
         is_float = column.edges.dtype.kind == "f"
         edges = [f"{edge:.6g}" if is_float else str(edge) for edge in objects(column.edges)]
-        return [f"{len(column.labels)} bins{gap}", " | ".join(edges)]
-    shown = [
-        repr(v) if isinstance(v, str) else printable(v)
-        for v in objects(column.labels[:_SHOWN_LABELS])
-    ]
+        if len(edges) > _SHOWN_EDGES:
+            edges[3:-3] = ["..."]
+        return [f"{len(column.labels)} bins{notes}", " | ".join(edges)]
+    labels = objects(column.written(column.labels[:_SHOWN_LABELS]))
+    shown = [repr(label) if isinstance(label, str) else printable(label) for label in labels]
     shown += ["..."] * (len(column.labels) > _SHOWN_LABELS)
     pool = f" + {len(column.pooled)} pooled" * bool(len(column.pooled))
-    return [f"{len(column.labels)} labels{pool}{gap}", ", ".join(shown)]
+    kind = "ordered values" if column.n_ordered and column.order != FAILS else "labels"
+    return [f"{len(column.labels)} {kind}{pool}{notes}", ", ".join(shown)]

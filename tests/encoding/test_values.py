@@ -1,5 +1,3 @@
-import warnings
-
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -120,7 +118,7 @@ def test_lookalikes_are_kept_apart_with_one_warning(labels, cause):
     [([12, 13], "12"), (["12", "13"], 12), (["a", "b"], "A "), (np.arange(50) / 7, "1.5")],
 )
 def test_lookalikes_at_predict_time_warn_once(table, old, new):
-    model = TCherryJunctionTree().fit(table(old))
+    model = TCherryJunctionTree(quantities="bins").fit(table(old))
     with pytest.warns(UserWarning, match="held as text|case or outer") as caught:
         model.score(table([new] * 3))
     assert len(caught) == 1
@@ -172,7 +170,7 @@ def test_a_classifier_cuts_where_the_class_changes(rng):
 )
 def test_the_guess_can_be_overridden(choice, binned):
     X = pd.DataFrame({"c0": np.arange(40) * 10, "c1": np.arange(40), "c2": np.arange(40) % 3})
-    model = TCherryJunctionTree(1, categorical_features=choice).fit(X)
+    model = TCherryJunctionTree(1, categorical_features=choice, quantities="bins").fit(X)
     assert [edges is not None for edges in model.bin_edges_] == binned
 
 
@@ -275,14 +273,25 @@ def test_bad_weights_are_refused(estimator, weights):
         clone(estimator).fit([[0], [1]], [0, 1], sample_weight=weights)
 
 
-def test_normalized_weights_warn_only_under_smoothing():
-    with pytest.warns(UserWarning, match="weights are frequencies"):
-        TCherryJunctionTree().fit([[0], [1]], sample_weight=[0.4, 0.6])
-    with pytest.warns(UserWarning, match="weights are frequencies"):  # selection needs the size too
-        TCherryClassifier(alpha=0).fit([[0], [1]], [0, 1], sample_weight=[0.4, 0.6])
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        TCherryJunctionTree(alpha=0).fit([[0], [1]], sample_weight=[0.4, 0.6])
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("alpha", ["auto", 0])
+def test_weights_that_sum_to_one_are_relative(rng, alpha):
+    X = [[f"l{v}", v % 2] for v in np.minimum(rng.geometric(0.05, 2000), 100).tolist()]
+    plain, relative = (
+        TCherryJunctionTree(alpha=alpha).fit(X, sample_weight=w) for w in (None, [1 / 2000] * 2000)
+    )
+    np.testing.assert_allclose(relative.score_samples(X), plain.score_samples(X))
+
+
+def test_an_unseen_label_is_less_likely_than_any_seen_one():
+    light = TCherryJunctionTree(alpha=0).fit([[0], [1]], sample_weight=[9.9, 0.1])
+    for model in (light, TCherryJunctionTree(1).fit_marginals({(0,): [0.99, 0.01]})):
+        np.testing.assert_allclose(model.predict_proba([[1], [7]]), [1 / 100, 1 / 103])
+
+
+def test_missing_can_be_declared():
+    model = TCherryJunctionTree(handle_missing="category", categories=[["a", "b", None]])
+    assert model.fit([["a"], ["b"]]).categories_[0].tolist() == ["a", "b", None]
 
 
 def test_thousands_of_columns(rng):
@@ -299,7 +308,7 @@ def test_oversized_tables_are_refused_by_name(rng, estimator):
     with pytest.raises(
         ValueError, match=r"\['a', 'b', 'c', 'd', 'e'\].*312,500,000 cells.*Lower k"
     ):
-        clone(estimator).set_params(k=5).fit(X, np.arange(2000) % 2)
+        clone(estimator).set_params(k=5, criterion="likelihood").fit(X, np.arange(2000) % 2)
 
 
 def test_an_oversized_query_is_refused_by_name(rng):

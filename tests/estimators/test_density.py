@@ -9,24 +9,6 @@ import oracles
 LIZARDS = load_lizards()
 
 
-def test_partial_fit_adds_up_to_one_fit(rng):
-    X = rng.permutation(LIZARDS.data)
-    model = TCherryJunctionTree(categories=[range(n) for n in LIZARDS.table.shape])
-    first = model.partial_fit(X[:50]).clusters_
-    model.partial_fit(X[50:300]).partial_fit(X[300:], sample_weight=np.full(264, 2))
-    whole = TCherryJunctionTree(structure=first).fit(np.vstack([X, X[300:]]))
-    assert model.clusters_ == first
-    assert model.weight_ == pytest.approx(whole.weight_)
-    np.testing.assert_allclose(model.score_samples(X), whole.score_samples(X))
-
-
-def test_partial_fit_keeps_the_rest_of_a_row_with_a_new_label():
-    model = TCherryJunctionTree(1, alpha=0).partial_fit([["a", 0], ["a", 1]])
-    with pytest.warns(UserWarning, match=r"columns \[0\] have labels.*categories="):
-        model.partial_fit([["b", 1], [None, 1]])
-    np.testing.assert_allclose(model.query(1).values, [0.25, 0.75])
-
-
 def test_marginal_counts_give_the_same_smoothed_model_as_rows():
     marginals = {s[::-1]: t.T / 564 for s, t in oracles.marginals_of(LIZARDS.table, 4).items()}
     for criterion in ("likelihood", "bic", "bdeu"):

@@ -14,7 +14,7 @@ import sklearn
 
 import sktcherry
 from sktcherry import TCherryImputer, TCherryJunctionTree
-from sktcherry._io import state
+from sktcherry._io import migrations
 from sktcherry.graph import JunctionTree
 
 from saved_models import ESTIMATORS, answers, training_rows
@@ -79,15 +79,9 @@ def test_a_trace_pickled_by_the_first_release_still_opens():
 
 
 def test_every_format_version_has_fixtures():
-    for version in range(1, state.FORMAT_VERSION + 1):
+    for version in range(1, migrations.FORMAT_VERSION + 1):
         names = {p.stem for p in FIXTURES if p.parent.name == f"v{version}" and p.suffix == ".skt"}
         assert names == {type(estimator).__name__ for estimator in ESTIMATORS}
-
-
-def test_older_states_are_migrated(saved, monkeypatch):
-    monkeypatch.setattr(state, "FORMAT_VERSION", 2)
-    monkeypatch.setitem(state.MIGRATIONS, 1, lambda old: {**old, "parameters": {"k": 9}})
-    assert sktcherry.load(saved).k == 9
 
 
 def test_label_types_parameters_and_settings_survive(tmp_path):

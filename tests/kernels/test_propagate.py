@@ -71,7 +71,7 @@ def test_completions_are_the_most_probable_and_draws_are_possible(kernel, case, 
         assert (part[tuple(draw)] > 0) == part.any()
 
 
-def test_scores_without_each_cell(case):
+def test_scores_without_each_cell(kernel, case):
     _, arguments, joint, rows = case
     expected = [
         [
@@ -80,6 +80,16 @@ def test_scores_without_each_cell(case):
         ]
         for row in rows
     ]
+    np.testing.assert_allclose(np.exp(kernel.scores_without_each(*arguments)), expected, rtol=1e-9)
+
+
+def test_a_sweep_of_gibbs_draws_from_the_posterior(kernel, case, rng):
+    _, (layout, tables, _), joint, _ = case
+    row = np.array(np.unravel_index(joint.argmax(), joint.shape), np.int16)
+    variable, codes = int(np.argmax(joint.shape)), np.tile(row, (4000, 1))
+    gaps = np.tile(np.arange(7) == variable, (4000, 1))
+    drawn = kernel.resample(layout, tables, codes, gaps, rng.random(codes.shape))
+    part = oracles.restricted(joint, np.where(gaps[0], np.nan, row))
     np.testing.assert_allclose(
-        np.exp(propagate.scores_without_each(*arguments)), expected, rtol=1e-9
+        oracles.table_of(drawn, joint.shape) / 4000, part / part.sum(), atol=0.03
     )

@@ -23,7 +23,7 @@ def test_a_mixture_is_the_weighted_sum_of_its_trees(two_sources, rng, method, ga
     parts = [w * oracles.joint_of_model(tree) for w, tree in zip(model.weights_, model.components_)]
     np.testing.assert_allclose(joint, sum(parts))
     assert joint.sum() == pytest.approx(1)
-    assert len({tree.tree_ for tree in model.components_}) > 1
+    assert len({tuple(tree.clusters_) for tree in model.components_}) > 1
     gain = model.score(test) - TCherryJunctionTree(2).fit(train).score(test)
     assert gain > (-0.02 if method == "bagging" else 0)  # only EM can tell the sources apart
 
@@ -39,8 +39,12 @@ def test_more_components_than_rows_and_no_smoothing():
     np.testing.assert_allclose(TCherryMixture(20, alpha=0).fit(X).predict_proba(X), 0.5)
 
 
-def test_an_impossible_held_out_row_does_not_stop_em(two_sources):
-    X = two_sources[0]
-    X = np.column_stack([X, np.where(np.arange(len(X)) < 19, np.arange(len(X)) + 1, 0)])
-    one, many = (TCherryMixture(2, 2, alpha=0, max_iter=n).fit(X).score(X) for n in (1, 30))
+@pytest.mark.filterwarnings("ignore:EM was still gaining")
+def test_an_impossible_held_out_row_does_not_stop_em(monkeypatch):
+    monkeypatch.setattr("sktcherry._learning.latent._START_ITERATIONS", 2)
+    X = np.vstack(
+        [make_tcherry(1000, 10, 2, concentration=0.3, random_state=s).data for s in range(3)]
+    )
+    X = np.column_stack([X, np.where(np.arange(3000) % 100, 0, np.arange(3000))])  # seen once each
+    one, many = (TCherryMixture(3, 2, alpha=0, max_iter=n).fit(X).score(X) for n in (1, 30))
     assert many > one + 0.01

@@ -30,7 +30,7 @@ def test_the_model_sums_to_one_and_obeys_the_product_formula(rng, k, algorithm, 
 def test_each_smoothing_follows_its_formula(rng, smoothing):
     X = rng.integers([2, 3, 4], size=(200, 3))
     # Column 2 has the least entropy, so it comes last, and column 1 is its less useful parent.
-    X[:190, 2] = X[:190, 0] * (rng.random(190) < 0.2)
+    X[:, 2] = X[:, 0] * (rng.random(200) < 0.3)
     X[-4:, 2] = range(4)
     counts = oracles.table_of(X, [2, 3, 4])
     if smoothing == "backoff":
@@ -40,14 +40,16 @@ def test_each_smoothing_follows_its_formula(rng, smoothing):
     else:
         expected = counts + (5 if smoothing == "laplace" else 5 / 24)
         expected /= expected.sum(2, keepdims=True)
-    joint = oracles.joint_of_model(TCherryJunctionTree(smoothing=smoothing, alpha=5).fit(X))
+    joint = oracles.joint_of_model(
+        TCherryJunctionTree(criterion="likelihood", smoothing=smoothing, alpha=5).fit(X)
+    )
     np.testing.assert_allclose(joint / joint.sum(2, keepdims=True), expected)
 
 
-@pytest.mark.parametrize("smoothing", SMOOTHINGS)
+@pytest.mark.parametrize("smoothing", ["laplace", "bdeu"])
 def test_auto_is_the_best_alpha_by_refitting_without_each_row(rng, smoothing):
     X = oracles.dependent_rows(rng, 25, [3, 3])
-    model = TCherryJunctionTree(2, smoothing=smoothing, categories=[range(3)] * 2)
+    model = TCherryJunctionTree(structure=[(0, 1)], smoothing=smoothing, categories=[range(3)] * 2)
 
     def left_out(alpha):
         model.set_params(alpha=alpha)

@@ -20,7 +20,7 @@ def test_exact_equals_brute_force(d, k, seed):
     X = oracles.dependent_rows(rng, 200, cards, noise=0.7)
     h = cache(lambda variables: oracles.entropy(oracles.table_of(X, cards), variables))
     best = max(sum(h((v,)) + h(s) - h((*s, v)) for v, s in steps) for steps in all_trees(d, k))
-    model = TCherryJunctionTree(k, algorithm="exact").fit(X)
+    model = TCherryJunctionTree(k, algorithm="exact", criterion="likelihood").fit(X)
     assert is_t_cherry(model.tree_, k)
     assert model.weight_ == pytest.approx(best, abs=1e-9)
 

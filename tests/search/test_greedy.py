@@ -20,7 +20,7 @@ def test_equals_the_naive_algorithm(seed, algorithm):
     cards, k = rng.integers(2, 5, size=7).tolist(), 2 + seed % 4
     # Few rows and little noise give ties, and make the bounds prune.
     X = oracles.dependent_rows(rng, [12, 400][seed % 3 > 0], cards, noise=rng.choice([0.02, 0.5]))
-    model = TCherryJunctionTree(k, algorithm=algorithm).fit(X)
+    model = TCherryJunctionTree(k, algorithm=algorithm, criterion="likelihood").fit(X)
     assert model.clusters_ == oracles.greedy(oracles.table_of(X, cards), k, algorithm)
     assert model.start_ == "exhaustive"
 

@@ -1,0 +1,101 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sktcherry import TCherryJunctionTree
+from sktcherry.datasets import load_lizards
+
+import oracles
+
+LIZARDS = load_lizards()
+
+
+def streamed(X, size, **parameters):
+    model = TCherryJunctionTree(**parameters)
+    for start in range(0, len(X), size):
+        model.partial_fit(X[start : start + size])
+    return model
+
+
+def test_partial_fit_adds_up_to_one_fit(rng):
+    X = rng.permutation(LIZARDS.data)
+    model = TCherryJunctionTree(categories=[range(n) for n in LIZARDS.table.shape])
+    first = model.partial_fit(X[:50]).clusters_
+    model.partial_fit(X[50:300]).partial_fit(X[300:], sample_weight=np.full(264, 2))
+    whole = TCherryJunctionTree(structure=first).fit(np.vstack([X, X[300:]]))
+    assert model.clusters_ == first
+    assert model.weight_ == pytest.approx(whole.weight_)
+    np.testing.assert_allclose(model.score_samples(X), whole.score_samples(X))
+
+
+@pytest.mark.parametrize("handle_missing", ["marginalize", "category"])
+def test_new_labels_get_levels(handle_missing):
+    X = [["b", None, 1], ["b", None, 2]] * 5 + [["a", "u", 0], ["z", "v", None], ["b", "u", 1]] * 30
+    parameters = {"structure": [(0, 1), (1, 2)], "handle_missing": handle_missing}
+    stream, whole = streamed(X, 10, **parameters), TCherryJunctionTree(**parameters).fit(X)
+    np.testing.assert_equal(stream.categories_, whole.categories_)
+    np.testing.assert_allclose(stream.predict_proba(X), whole.predict_proba(X), atol=0.01)
+
+
+def test_an_undeclared_label_is_a_gap_with_a_warning():
+    model = TCherryJunctionTree(1, alpha=0, categories={0: ["a"]}).partial_fit([["a", 0], ["a", 1]])
+    with pytest.warns(UserWarning, match=r"column 0, \['b'\] are not among the declared"):
+        model.partial_fit([["b", 1], [None, 1]])
+    np.testing.assert_allclose(model.query(1).values, [0.25, 0.75])
+
+
+def test_pooled_labels_keep_their_counts_and_can_earn_a_level():
+    X = [[label] for label in "aaabbbcd" + "c" * 8 + "abdefccc"]
+    model = streamed(X, 8, max_categories=3, alpha=0)
+    assert model.categories_[0].tolist() == ["a", "c", "<other>"]
+    np.testing.assert_allclose(
+        model.predict_proba([[v] for v in "abcdef"]) * 24, [4, 4, 12, 2, 1, 1]
+    )
+
+
+@pytest.mark.parametrize(("size", "backlog"), [(20, 1 << 17), (1000, 1 << 17), (500, 0)])
+def test_a_stream_with_heavy_gaps_agrees_with_one_fit(rng, size, backlog, monkeypatch):
+    monkeypatch.setattr("sktcherry._learning.stream.MAX_BACKLOG", backlog)
+    a = rng.integers(2, size=2000)
+    X = np.column_stack([a, a ^ (rng.random(2000) < 0.05)]).astype(float)
+    X[rng.random(2000) < 0.8, 1] = np.nan
+    models = (streamed(X, size, structure=[(0, 1)]), TCherryJunctionTree(structure=[(0, 1)]).fit(X))
+    np.testing.assert_allclose(*map(oracles.joint_of_model, models), atol=0.015)
+
+
+def test_a_saved_stream_keeps_its_backlog(rng):
+    X = oracles.with_gaps(rng, LIZARDS.data[rng.permutation(564)], 0.3)
+    model = TCherryJunctionTree().partial_fit(X[:30])
+    copy = pickle.loads(pickle.dumps(model))
+    assert copy.partial_fit(X[30:]).score(X) == model.partial_fit(X[30:]).score(X)
+
+
+def test_the_charge_for_an_unseen_label_counts_all_batches():
+    model = streamed([["a"], ["b"]] * 50, 10)
+    assert model.predict_proba([["new"]]) == pytest.approx(1 / 103)
+    assert "100 rows" in model.summary()
+
+
+@pytest.mark.filterwarnings("error")
+def test_quantities_go_on_learning_inside_their_bins(rng):
+    X = pd.DataFrame({"x": rng.gamma(2, 10, 6000).round(1)})
+    stream, whole = streamed(X[:4000], 200), TCherryJunctionTree().fit(X[:4000])
+    assert stream.score(X[4000:]) == pytest.approx(whole.score(X[4000:]), abs=0.05)
+    assert stream.predict_proba(
+        pd.DataFrame({"x": np.arange(-2000, 20_000) / 10})
+    ).sum() == pytest.approx(1, abs=1e-4)
+
+
+def test_a_few_numbers_become_bins_when_more_arrive(rng):
+    X = rng.normal(size=(500, 1))
+    model = TCherryJunctionTree().partial_fit(X[:3]).partial_fit(X[3:])
+    np.testing.assert_allclose(model.bin_edges_[0], TCherryJunctionTree().fit(X).bin_edges_[0])
+
+
+@pytest.mark.parametrize("n_bins", ["auto", 5])
+def test_rows_that_outgrow_the_bins_draw_a_warning(rng, n_bins):
+    model = TCherryJunctionTree(n_bins=n_bins).partial_fit(rng.random((200, 1)))
+    with pytest.warns(UserWarning, match="column 0, 100% of the rows lie outside the bins"):
+        model.partial_fit(5 + rng.random((200, 1)))

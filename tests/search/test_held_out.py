@@ -1,0 +1,77 @@
+"""criterion="auto", where the tables are not well filled."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from sktcherry import TCherryJunctionTree
+from sktcherry._counting import HELD_OUT, Gains, Sample
+from sktcherry._search import directed
+from sktcherry.graph import is_t_cherry
+
+import oracles
+
+ALGORITHMS = ["szantai-kovacs", "malvestuto", "refined", "exact"]
+
+
+def pairs_and_noise(rng, n):
+    X = rng.integers([30, 40, *[4] * 8], size=(n, 10))
+    X[:, 3::2] = np.where(rng.random((n, 4)) < 0.6, X[:, 2::2], X[:, 3::2])
+    return X
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_a_noise_column_with_many_levels_is_no_hub(rng, algorithm):
+    X = pairs_and_noise(rng, 1400)
+    low, high = (TCherryJunctionTree(k, algorithm=algorithm, effort=1).fit(X[:400]) for k in (2, 4))
+    assert set(low.clusters_) >= {(2, 3), (4, 5), (6, 7), (8, 9)}
+    assert is_t_cherry(low.tree_, 2)
+    assert is_t_cherry(high.tree_, 4)
+    assert high.score(X[400:]) > low.score(X[400:]) - 0.05
+    papers = TCherryJunctionTree(3, criterion="likelihood").fit(X[:400])
+    assert len(papers.tree_.neighbors(1)) == 9
+
+
+def test_a_cluster_is_kept_smaller_only_where_its_table_would_be_too_large(rng, monkeypatch):
+    monkeypatch.setattr("sktcherry._learning.limits.AUTO_CLUSTER_CELLS", 2000)
+    X = rng.integers([2, 2, 2, 20, 20, 20], size=(500, 6))
+    X[:, 4:] = X[:, 3:4]
+    model = TCherryJunctionTree(5).fit(X)
+    sizes = [np.prod([len(model.categories_[v]) for v in cluster]) for cluster in model.clusters_]
+    assert max(sizes) <= 2000
+    assert model.tree_.width > 3
+
+
+def gains_of(X):
+    sample = Sample(X.astype(np.int16), np.ones(len(X)), X.max(axis=0) + 1, range(X.shape[1]))
+    return Gains(sample, HELD_OUT, 10**6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_exact_equals_brute_force_over_all_ordered_steps(seed):
+    costs = gains_of(oracles.dependent_rows(np.random.default_rng(seed), 150, [3, 4, 2, 5, 3]))
+
+    @cache
+    def best(steps):
+        inside = {family[-1] for family in steps}
+        separators = {
+            (),
+            *(s for f in steps for s in [*((v,) for v in f), *oracles.combinations(sorted(f), 2)]),
+        }
+        options = [(*s, v) for v in range(5) if v not in inside for s in separators]
+        return min(
+            (directed.families_cost(costs, [f]) + best(steps | {f}) for f in options), default=0
+        )
+
+    found = directed.families_cost(costs, directed.optimal_families(costs, 3))
+    assert found == pytest.approx(best(frozenset()))
+
+
+def test_refining_improves_on_its_starts():
+    costs = gains_of(oracles.dependent_rows(np.random.default_rng(1), 400, [3] * 16))
+    start = directed.greedy_families(costs, 3, False, "beam")
+    refined = directed.refined_families(
+        costs, 3, [start], 0, np.random.default_rng(0), lambda *_: None
+    )
+    assert directed.families_cost(costs, refined) < directed.families_cost(costs, start) - 1e-3
