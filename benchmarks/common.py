@@ -53,6 +53,15 @@ def classification_tables(folder):
         yield path.name.split(".")[0], table.drop(columns="target"), table["target"]
 
 
+def mixed_table(folder, name, n_rows=None):
+    """Read one of the mixed tables, shuffled."""
+    import pandas as pd
+
+    path = next(folder.glob(f"{name}.csv*"))
+    table = pd.read_csv(path, keep_default_na=False, na_values=[""], low_memory=False)
+    return table.sample(frac=1, random_state=0).reset_index(drop=True)[:n_rows]
+
+
 def ordinal(frame):
     """Number the labels of text columns, for the models that take only numbers."""
     return frame.apply(lambda c: c if c.dtype.kind in "iuf" else c.factorize(sort=True)[0])
