@@ -21,7 +21,7 @@ from .arrays import (
     Store,
     Weights,
 )
-from .loader import active_kernel, incrementing, propagation, scanning
+from .loader import active_kernel, incrementing, looking, propagation, scanning
 from .propagate import log_sum
 
 __all__ = [
@@ -47,6 +47,7 @@ __all__ = [
     "active_kernel",
     "incrementing",
     "log_sum",
+    "looking",
     "propagation",
     "scanning",
 ]

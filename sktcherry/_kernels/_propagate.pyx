@@ -178,6 +178,38 @@ cdef class Pass:
             for i in range(self.size[t]):
                 counts[self.index[i]] += weight * self.buckets[self.place[t] + i]
 
+    cdef double absorb(self, Py_ssize_t s) noexcept nogil:
+        """Take in an observed step, and return its log-probability given those taken before.
+
+        Each bucket holds the log-distribution of its variable given its missing parents and
+        the steps so far. What a bucket gains in total is passed on to the next.
+        """
+        cdef Py_ssize_t i, level, card, t = self.target[s]
+        cdef const double* source = &self.tables[0]
+        cdef double* line
+        cdef double top, total
+        cdef bint is_message = False
+        if t < 0:
+            return self.tables[self.base[s]]
+        while t >= 0:
+            self.spread(s, t, is_message)
+            for i in range(self.size[t]):
+                self.buckets[self.place[t] + i] += source[self.index[i]]
+            card = self.cards[self.own(t)]
+            for i in range(self.size[t] // card):
+                line = &self.buckets[self.place[t] + i * card]
+                top = largest(line, card)
+                if top > -INFINITY:
+                    total = 0
+                    for level in range(card):
+                        total += exp(line[level] - top)
+                    top += log(total)
+                    for level in range(card):
+                        line[level] -= top
+                self.messages[self.place[t] + i] = top
+            s, t, source, is_message = t, self.target[t], &self.messages[0], True
+        return self.messages[self.place[s]]
+
     cdef const double* line(self, Py_ssize_t s, const int16_t* filled) noexcept nogil:
         """Find the part of a bucket that agrees with the parents filled in so far."""
         cdef Py_ssize_t j, i = 0
@@ -397,4 +429,24 @@ def scores_without_each(layout, tables, const int16_t[:, ::1] codes):
                     p.load(&row[0])
                     out[r, variable] = p.collect(False)
                     row[variable] = codes[r, variable]
+    return result
+
+
+def revealed(layout, tables, const int16_t[:, ::1] codes, const Py_ssize_t[::1] order):
+    cdef Pass p = Pass(layout, tables)
+    result = np.zeros((codes.shape[0], codes.shape[1]))
+    cdef double[:, ::1] out = result
+    cdef Py_ssize_t r, i
+    cdef bint is_impossible
+    with nogil:
+        for r in range(codes.shape[0]):
+            p.load(&codes[r, 0])
+            p.open_buckets()
+            is_impossible = False
+            for i in range(order.shape[0]):
+                if is_impossible:
+                    out[r, i] = -INFINITY
+                elif p.row[p.own(order[i])] >= 0:
+                    out[r, i] = p.absorb(order[i])
+                    is_impossible = out[r, i] == -INFINITY
     return result

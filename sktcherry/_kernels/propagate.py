@@ -224,3 +224,20 @@ def resample(layout: Layout, tables: Logs, codes: Codes, gaps: Mask, uniforms: A
 def _drawn(log_weights: Logs, uniforms: Array) -> Positions:
     running = _normalized(log_weights, log_sum(log_weights, 1)).cumsum(axis=1)
     return (running > uniforms[:, None] * running[:, -1:]).argmax(axis=1)
+
+
+def revealed(layout: Layout, tables: Logs, codes: Codes, order: Positions) -> Logs:
+    """Return, as (n, d), the change in each row's score as each step's variable is revealed.
+
+    The tables must be conditionals, and in `order` a step must follow its parents' steps.
+    A row that is impossible already changes by -inf.
+    """
+    variables = layout.members[layout.starts[1:] - 1][order]
+    shown, before = np.full_like(codes, -1), np.zeros(len(codes))
+    changes = np.empty(codes.shape)
+    for i, variable in enumerate(variables):
+        shown[:, variable] = codes[:, variable]
+        after = log_likelihood(layout, tables, shown)
+        changes[:, i] = after - np.where(np.isfinite(before), before, 0)
+        before = after
+    return changes

@@ -1,0 +1,28 @@
+"""Between rows and the cells of many small tables, for the logistic model.
+
+`cells` is a (tables, n) array of uint16 that gives each row's cell in each table. The tables
+lie end to end, and each starts at its entry of `starts`. A cell holds a vector of width w.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from .arrays import Array, Positions
+
+
+def look_up(cells: Array, starts: Positions, tables: Array, out: Array) -> None:
+    """Add each row's cell of every table to the (n, w) array `out`."""
+    for own, start in zip(cells, starts):
+        out += tables[start:].take(own, axis=0)
+
+
+def add_up(cells: Array, starts: Positions, values: Array, out: Array) -> None:
+    """Add each row of the (n, w) `values` to its cell of every table in `out`."""
+    ones, bounds = np.ones(len(values), values.dtype), np.arange(len(values) + 1)
+    for own, start in zip(cells, starts):
+        size = int(own.max(initial=0)) + 1
+        out[start : start + size] += (
+            sparse.csc_array((ones, own, bounds), (size, len(values))) @ values
+        )
