@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from ._counting import informations
 from ._encoding import Column, Encoder
 from ._kernels import Array
 from ._learning import FittedMixture, FittedTree
-from ._model import Mixture, Network
+from ._model import ClassModel, Effects, Mixture, Network, Refinement
 from .graph._junction_tree import Cluster, arriving_together, families
 
 
@@ -30,7 +31,9 @@ class Target:
     name: Any
     classes: Array
     relevance: Relevance
+    k: int
     penalty: float | None = None
+    refinements: Mapping[int, Refinement] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,20 @@ class Fitted:
         if isinstance(self.model, FittedMixture):
             return "mixture"
         return "classifier" if self.target else "tree"
+
+    @cached_property
+    def classifier(self) -> ClassModel:
+        """The model, where it is known to have a target."""
+        assert self.target is not None
+        return ClassModel(self.tree.network, self.target.refinements)
+
+    @cached_property
+    def effects(self) -> Effects:
+        """What single columns do to the classifier's scores."""
+        counts = {
+            v: self.tree.structure.marginal(self.tree.counts, [v]) for v in self.classifier.blanket
+        }
+        return Effects(self.classifier, {v: own / own.sum() for v, own in counts.items()})
 
     @property
     def names(self) -> list[Any]:
@@ -87,6 +104,13 @@ class Fitted:
         """What each cluster adds to the tree's weight, in bits."""
         gain = {step.variable: step.gain for step in self.trace}
         return [sum(gain.pop(v, 0.0) for v in cluster) for cluster in self.tree.structure.tree]
+
+    @cached_property
+    def cluster_importances(self) -> list[float]:
+        """What each cluster says about a target: the importance of the columns that it adds."""
+        assert self.target is not None
+        left = dict(enumerate(self.target.relevance.importances.tolist()))
+        return [sum(left.pop(v, 0.0) for v in cluster) for cluster in self.tree.structure.tree]
 
     def role(self, variable: int) -> str:
         """Return "target", "informative" or "column"."""

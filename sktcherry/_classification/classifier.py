@@ -2,138 +2,299 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from math import comb
+from typing import NamedTuple
 
 import numpy as np
 
-from .._counting import Costs, RowCosts, Sample, View
-from .._kernels import Array
-from .._learning import FittedTree, Learner, completed
-from .._model import Network
-from .._search import Found, Search, grow
+from .._counting import Sample, View, coarsened, regrouped
+from .._kernels import Array, Positions
+from .._learning import FittedTree, Learner, canonical_order
+from .._model import Network, Refinement, Structure
+from .._search import Found, grow
 from ..graph import JunctionTree
-from ..graph._junction_tree import Cluster
-from .calibration import with_log_odds
-from .design import terms_of
-from .discriminative import N_FOLDS, Logistic
-from .selection import Selection
+from ..graph._junction_tree import Cluster, from_families
+from .basis import Columns, Term
+from .calibration import LogOdds, with_log_odds
+from .cover import Cover
+from .levels import counted_refinement, level_groups, split_effect
+from .selection import Selection, select, weigh
+from .trial import Trial
 
 STRATEGIES = ("joint", "augmented", "selective")
 
-#: The selection and the discriminative fit see at most this many rows times terms...
-MAX_DESIGN = 20_000_000
-#: ...but never fewer rows than this.
+#: The selection and the discriminative fit see at most this many rows times columns, and
+#: rows times classes...
+MAX_DESIGN = 10_000_000
+MAX_SCORES = 1 << 21
+#: ...but never fewer rows than this, or than a few for each class.
 MIN_ROWS = 2_000
+MAX_CLASSES = 1_500
+
+_MOST_ROWS = 200_000
+_SEARCHED_ROWS = 20_000  # for the links that involve no target, and for nominations
+_CLUSTER_CELLS = 1 << 20
+_TOTAL_CELLS = 1 << 21
+_INTERACTION = 0.25  # under a given penalty, each further column shrinks a term's variance so
 
 
 @dataclass(frozen=True)
 class Relevance:
     """What each column says about the target."""
 
-    informative: Array  # sorted positions
+    informative: Positions  # sorted
     importances: Array
     ranking: Array  # 1 for the best column
 
 
-class ClassLearner:
-    """One fit of a classifier. `binned` tells which columns have ordered levels."""
+@dataclass(frozen=True)
+class FittedClassifier:
+    """A tree whose last variable is the target, and all that goes with it."""
 
-    def __init__(self, learner: Learner, strategy: str, sample: Sample, binned: Array) -> None:
-        self.learner, self.strategy, self.binned = learner, strategy, binned
-        self.sample, self.target = sample.merged(), len(binned)
-        self.rng = np.random.default_rng(learner.search.seed)
-        self._selection: Selection | None = None
+    tree: FittedTree
+    relevance: Relevance
+    refinements: Mapping[int, Refinement]
+    k: int
+    penalty: float | None = None
 
-    def fit(self) -> tuple[FittedTree, Relevance]:
-        """Learn the generative model."""
-        joint = self.strategy == "joint" or self.learner.search.k == 1
-        self.learner = learner = self.learner.suited_to(self.sample)
-        found = learner.find(self.sample) if joint else self._find(learner.costs(self.sample))
-        fitted = learner.fit_tables(self.sample, found, self.target)
-        return fitted, self._relevance(fitted.structure.tree)
-
-    def discriminate(
-        self, fitted: FittedTree, penalty: float | str
-    ) -> tuple[FittedTree, float | None]:
-        """Refit the target's clusters for prediction, and return the penalty used."""
-        terms = self._terms(fitted.structure.tree)
-        if not terms or self.sample.cards[-1] == 1:
-            return fitted, None
-        sample, folds = self._folds(self._thinned(len(terms)), fitted.network)
-        intercepts, odds, used = Logistic(sample, terms, self.binned).fit(folds, penalty)
-        network = with_log_odds(fitted.network, intercepts, terms, odds, self.sample.total)
-        self.learner.workers.progress("discriminative fit", 1, 1)
-        return replace(fitted, network=network), used
-
-    def _find(self, costs: Costs) -> Found:
-        search = self.learner.search_on(costs)
-        columns = np.arange(self.target)
-        if self.strategy == "selective":
-            if self._selection is None:  # with gaps, only the tree is sought again
-                terms = terms_of(self._given_target(costs, columns, Search(search.k))[0])
-                self._selection = self._select(terms, test=True)
-            columns = np.flatnonzero(self._selection.kept)
-        inner, start = self._given_target(costs, columns, search)
-        # The other columns hang from these without the target, and stand in for their gaps.
-        everything = View(
-            costs.under("bic") if isinstance(costs, RowCosts) else costs, np.arange(self.target)
+    def relabelled(self, names: Positions) -> FittedClassifier:
+        """Call each variable v ``names[v]``. The target stays last."""
+        places, relevance = np.argsort(names[:-1]), self.relevance
+        moved = Relevance(
+            np.sort(names[relevance.informative]),
+            relevance.importances[places],
+            relevance.ranking[places],
         )
-        outer = grow(everything, search.k, inner or [(0,)])[len(inner) :]
-        return Found(JunctionTree([*((*c, self.target) for c in inner or [()]), *outer]), start)
+        refinements = {int(names[column]): own for column, own in self.refinements.items()}
+        return replace(
+            self, tree=self.tree.relabelled(names), relevance=moved, refinements=refinements
+        )
 
-    def _select(self, terms: list[Cluster], test: bool) -> Selection:
-        selection = Selection(self._thinned(len(terms)), self.binned, terms, test)
-        self.learner.workers.progress("ranking the columns", 1, 1)
-        return selection
 
-    def _given_target(
-        self, costs: Costs, columns: Array, search: Search
-    ) -> tuple[list[Cluster], str | None]:
-        """Search for a tree of one order less, with every entropy conditional on the target."""
-        if not len(columns):
-            return [], None
-        view = View(costs, columns, [self.target])
-        tree, start, _ = replace(search, k=search.k - 1).run(view, self.learner.workers)
-        return [tuple(columns[list(cluster)].tolist()) for cluster in tree], start
+@dataclass(frozen=True)
+class ClassLearner:
+    """How to fit a classifier. The fields are the estimators' parameters."""
 
-    def _terms(self, tree: JunctionTree) -> list[Cluster]:
-        varying = self.sample.cards > 1
-        around = (c[:-1] for c in tree if c[-1] == self.target)
-        return terms_of(tuple(v for v in cluster if varying[v]) for cluster in around)
+    learner: Learner
+    strategy: str
+    chooses_order: bool  # k="auto"
+    discriminative: bool = False
+    penalty: float | str = "auto"
+    max_categories: int = 64
+    is_strict: bool = False  # whether the columns are themselves the result
 
-    def _relevance(self, tree: JunctionTree) -> Relevance:
-        terms = self._terms(tree)
-        selection = self._selection or self._select(terms, test=False)
-        informative = np.array([term[0] for term in terms if len(term) == 1], np.intp)
-        is_informative = np.isin(np.arange(self.target), informative)
-        gains = selection.gains * is_informative
-        order = np.lexsort([-selection.promise.round(6), -gains.round(6), ~is_informative])
-        return Relevance(informative, gains / (gains.sum() or 1), np.argsort(order) + 1)
+    def fit(self, sample: Sample) -> FittedClassifier:
+        """Learn from rows that end with their class."""
+        target = len(sample.cards) - 1
+        if sample.cards[-1] > MAX_CLASSES:
+            raise ValueError(
+                f"y has {sample.cards[-1]:,} classes, and the limit is {MAX_CLASSES:,}. Merge rare "
+                "classes or, to select columns for a number, use target_type='numeric'."
+            )
+        if self.strategy != "selective" or self.learner.search.criterion != "auto":
+            self.learner.suited_to(sample)  # to refuse what is too large by the user's own order
+        # The paper's searches break ties by position, so only the selection sorts the columns.
+        order = np.arange(target + 1)
+        if (
+            self.strategy == "selective"
+            or self.learner.suited_to(sample).is_directed(sample)
+            or self.discriminative
+        ):
+            order[:-1] = canonical_order(sample, range(target))
+        learner = replace(self.learner, search=self.learner.search.on_variables(order))
+        sample = sample.with_variables(order).merged()
+        return replace(self, learner=learner)._fit(sample).relabelled(order)
 
-    def _thinned(self, n_terms: int) -> Sample:
-        sample = self.sample
-        most = max(MIN_ROWS, MAX_DESIGN // max(n_terms, 1))
-        if len(sample) <= most:
-            return sample
-        # Rows of rare classes and heavy rows are likelier to stay, and weigh less for it.
-        classes = sample.map(lambda codes: codes[:, -1].copy())
-        per_class = np.bincount(classes, sample.weights)[classes]
-        share = np.maximum(1 / sample.total, 0.1 / (sample.cards[-1] * per_class))
-        chance = np.minimum(1, most * sample.weights * share)
-        weights = (self.rng.random(len(sample)) < chance) * sample.weights / chance
-        return sample.reweighted(weights * min(1, most / sample.total))
+    def _fit(self, sample: Sample) -> FittedClassifier:
+        search, target = self.learner.search, len(sample.cards) - 1
+        is_selective = self.strategy == "selective" and search.k > 1
+        groups = level_groups(sample, self.max_categories) if is_selective else {}
+        coarse = regrouped(sample, groups)
+        rng = np.random.default_rng(search.seed)
+        thinned = _thinned(sample, rng)
+        columns, trial = Columns(thinned, groups), Trial(thinned, rng, self.learner.workers)
+        cover = Cover(
+            columns.coarse_cards, _CLUSTER_CELLS / sample.cards[-1], _TOTAL_CELLS / sample.cards[-1]
+        )
+        if is_selective:
+            nominated, start = self._nominate(coarse)
+            selection = select(
+                columns,
+                trial,
+                cover,
+                None if self.chooses_order else search.k - 1,
+                nominated,
+                self.is_strict,
+            )
+            tree = self._fit_around(selection.clusters, coarse, start)
+        else:
+            tree = self._fit_unselected(coarse)
+            around = [cluster[:-1] for cluster in tree.structure.tree if cluster[-1] == target]
+            selection = weigh(columns, trial, cover, around)
+        kept = selection.kept
+        refinements = {
+            c: counted_refinement(sample, c, groups[c], c in kept and not self.discriminative)
+            for c in groups
+        }
+        k = (
+            max(map(len, selection.clusters), default=1) + 1
+            if is_selective and self.chooses_order
+            else search.k
+        )
+        fitted = FittedClassifier(tree, _relevance(selection), refinements, k)
+        if self.discriminative and kept and sample.cards[-1] > 1:
+            return self._discriminate(fitted, selection.trial, sample.total / sample.unit)
+        return fitted
 
-    def _folds(self, sample: Sample, network: Network) -> tuple[Sample, Array]:
-        """Deal the rows into folds, and then fill their gaps, so that no row is in two."""
-        folds = sample.fold_weights(N_FOLDS, self.rng, strata=sample.codes()[:, -1])
-        if not sample.has_gaps:
-            return sample, folds
-        parts = [completed(network, sample.reweighted(w), self.rng) for w in folds if w.any()]
-        weights = np.concatenate([part.weights for part in parts])
-        fold_of = np.arange(len(parts)).repeat([len(part) for part in parts])
-        rows = np.concatenate([part.codes() for part in parts])
-        folds = (fold_of == np.arange(N_FOLDS)[:, None]) * weights
-        return replace(sample, rows=rows, weights=weights), folds
+    def _fit_unselected(self, sample: Sample) -> FittedTree:
+        """Fit the "joint" or the "augmented" tree."""
+        learner, target = self.learner.suited_to(sample), len(sample.cards) - 1
+        if self.strategy == "joint" or learner.search.k == 1:
+            return learner.fit_padded(sample, learner.find(sample), target)
+        inner = _given_target(learner, sample)
+        steps = [(target,), *((target, *family) for family in inner.families)]
+        found = Found(from_families(steps), inner.start, [family[-1] for family in steps])
+        if not learner.is_directed(sample):
+            found = found._replace(order=())
+        return learner.fit_padded(sample, found, target)
+
+    def _nominate(self, sample: Sample) -> tuple[list[Cluster], str | None]:
+        """Return the clusters of an augmented tree: columns that depend on each other in a class.
+
+        Residuals show a term only if it is offered, and these may show nothing in any pair.
+        """
+        search = self.learner.search
+        rows = coarsened(sample.thinned(_SEARCHED_ROWS, np.random.default_rng(0)), 3)
+        is_quick = comb(len(rows.cards) - 1, 3) * len(rows) <= 1e8
+        k = (3 + is_quick) if self.chooses_order else search.k
+        criterion = "bic" if search.criterion == "auto" else search.criterion
+        while (
+            k > 2
+            and np.sort(rows.cards[:-1])[1 - k :].prod(dtype=float) * rows.cards[-1]
+            > _CLUSTER_CELLS
+        ):
+            k -= 1
+        inner = _given_target(
+            replace(self.learner, search=replace(search, k=k, criterion=criterion)), rows
+        )
+        return [tuple(sorted(family)) for family in inner.families], inner.start
+
+    def _fit_around(
+        self, clusters: Sequence[Cluster], sample: Sample, start: str | None
+    ) -> FittedTree:
+        """Fit the tree in which the target joins some clusters.
+
+        The other columns hang from these without the target, and stand in for their gaps.
+        """
+        target, k = len(sample.cards) - 1, min(self.learner.search.k, 3)
+        learner = replace(self.learner, search=replace(self.learner.search, k=k, criterion="bic"))
+        rows = sample.thinned(_SEARCHED_ROWS, np.random.default_rng(0))
+        costs = View(
+            learner.costs(replace(rows, weights=rows.weights / rows.unit, units=None)),
+            np.arange(target),
+        )
+        outer = grow(costs, k, clusters or [(0,)])[len(clusters) :]
+        tree = JunctionTree([*((*cluster, target) for cluster in clusters or [()]), *outer])
+        order = [target, *dict.fromkeys(v for cluster in tree for v in cluster if v != target)]
+        # Tables that are to be refitted need no exact EM.
+        return replace(self.learner, is_final=not self.discriminative).fit_tables(
+            sample, Found(tree, start, order), target
+        )
+
+    def _discriminate(
+        self, fitted: FittedClassifier, trial: Trial, n_rows: float
+    ) -> FittedClassifier:
+        """Refit the target's clusters for prediction."""
+        trial = _with_penalty(trial, self.penalty)
+        intercepts, tables = trial.final()
+        network, refinements = fitted.tree.network, dict(fitted.refinements)
+        log_prior = network.log_tables[: len(intercepts)]
+        for column in fitted.relevance.informative.tolist():
+            if column in refinements:
+                tables[column,], refinements[column] = split_effect(
+                    tables[column,], refinements[column], log_prior
+                )
+        network = with_log_odds(network, LogOdds(intercepts, tables), n_rows)
+        self.learner.workers.progress("discriminative fit", 1, 1)
+        penalty = _typical_penalty(trial) if isinstance(self.penalty, str) else float(self.penalty)
+        return replace(
+            fitted,
+            tree=replace(fitted.tree, network=network),
+            refinements=refinements,
+            penalty=penalty,
+        )
+
+
+class _Inner(NamedTuple):
+    families: list[Cluster]
+    start: str | None
+
+
+def _given_target(learner: Learner, sample: Sample) -> _Inner:
+    """Search for a tree of one order less, with every cost conditional on the target."""
+    costs, target = learner.costs(sample), len(sample.cards) - 1
+    search = learner.search_on(costs)
+    found = replace(search, k=search.k - 1).run(
+        View(costs, np.arange(target), [target]), learner.workers
+    )
+    return _Inner(
+        Structure(found.tree, np.ones(target, np.intp), order=found.order).families, found.start
+    )
+
+
+def _thinned(sample: Sample, rng: np.random.Generator) -> Sample:
+    """Keep as many rows as the logistic model can afford."""
+    n_classes = sample.cards[-1]
+    most = max(
+        min(MAX_DESIGN // len(sample.cards), MAX_SCORES // n_classes, _MOST_ROWS),
+        MIN_ROWS,
+        4 * n_classes,
+    )
+    if len(sample) <= most:
+        return sample
+    # Rows of rare classes and heavy rows are likelier to stay, and weigh less for it.
+    classes = sample.map(lambda codes: codes[:, -1].copy())
+    per_class = np.bincount(classes, sample.weights)[classes]
+    share = np.maximum(1 / sample.total, 0.1 / (n_classes * per_class))
+    chance = np.minimum(1, most * sample.weights * share)
+    weights = (rng.random(len(sample)) < chance) * sample.weights / chance
+    return sample.reweighted(weights * min(1, most * sample.unit / sample.total))
+
+
+def _relevance(selection: Selection) -> Relevance:
+    informative, gains = np.array(selection.kept, np.intp), selection.gains
+    is_informative = np.isin(np.arange(len(gains)), informative)
+    order = np.lexsort([-selection.alone.round(6), -gains.round(6), ~is_informative])
+    return Relevance(informative, gains / (gains.sum() or 1), np.argsort(order) + 1)
+
+
+def _with_penalty(trial: Trial, penalty: float | str) -> Trial:
+    """Give every term the prior that a given penalty means, or let the rows choose them."""
+    if isinstance(penalty, str):
+        if not np.isfinite(trial.loss):
+            trial.refit()
+        return trial.tuned()
+    for term in trial.terms:
+        term.variances = _plain_variances(term, trial) / penalty
+    trial.refit()
+    return trial
+
+
+def _plain_variances(term: Term, trial: Trial) -> Array:
+    """Return the prior under an L2 penalty of 1 on each cell's log-odds for each class."""
+    return (
+        term.spectrum(1.0)
+        * _INTERACTION ** (len(term.columns) - 1)
+        * (2 if trial.n_classes == 2 else 1)
+    )
+
+
+def _typical_penalty(trial: Trial) -> float:
+    """Return the one penalty that comes closest to the terms' own priors."""
+    ratios = [_plain_variances(term, trial).sum() / term.variances.sum() for term in trial.terms]
+    return float(np.median(ratios))
 
 
 def with_class_weights(fitted: FittedTree, weights: Array) -> FittedTree:

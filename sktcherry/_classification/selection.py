@@ -1,168 +1,264 @@
-"""Find the columns that improve held-out prediction of the target.
+"""Choose the terms, and so the informative columns and the target's clusters.
 
-A logistic model is boosted one *term* at a time: a table of log-odds over one column, or
-over columns that share a cluster. With G, H and V the sums of the residuals, curvatures
-and squared residuals in a cell, a Newton step improves the fit to the training rows by
-about Q / 2, where Q = Σ G² / H, and the leave-one-out fit by about Q / 2 - Σ V / H. So no
-rows are set aside, and the result depends on no random split.
+Single columns are taken first, the best first, each on the residuals that the others leave.
+Then each *stage* allows clusters of one more column, and takes the pairs and larger terms
+that fit into them. A term must bring more evidence than its price: the log of the odds
+against it, which grow with the number of terms like it that were passed over.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import combinations
-from typing import NamedTuple
+import heapq
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
+from itertools import chain, combinations
 
 import numpy as np
-from scipy.special import chdtrc
 
-from .._counting import Sample
 from .._kernels import Array
-from ..graph._junction_tree import Cluster
-from .design import occupied_cells, stacked
+from ..graph._junction_tree import Cluster, maximal
+from .basis import MAX_TERM_CELLS, Columns, Term
+from .cover import Cover
+from .evidence import Offer, offer
+from .screening import screened_pairs
+from .trial import Trial
 
-RIDGE = 2.0
-STEP = 0.5  # of a Newton step, so that correlated columns can share an effect
-LEAST_GAIN = 0.5  # nats, over all rows
-FALSE_DISCOVERIES = 0.1  # as in Benjamini and Hochberg's procedure
-MAX_STEPS = 150  # and two more per column kept
-SHORTLIST = 64
-COARSE = 3
-
-
-class _Term(NamedTuple):
-    columns: Cluster
-    levels: int  # binned columns are coarsened to this many levels, unless it is 0
-
-
-class _Pool:
-    """Terms on offer, each with every row's cell number: -1 where the row has a gap in it."""
-
-    def __init__(self, terms: Sequence[_Term], numbers: Sequence[Array]) -> None:
-        self.terms, self.numbers = terms, numbers
-        design, self.starts = stacked(numbers, [max(int(n.max()), 0) + 1 for n in numbers])
-        self.by_cell = design.T
-        self.members = _padded([term.columns for term in terms])
-        self.parts = _padded(_parts(terms))
-
-    def shortlist(self, gains: Array) -> _Pool:
-        """Return the best few terms, with their parts."""
-        best = np.argsort(-gains.round(6), kind="stable")[:SHORTLIST]
-        chosen = np.setdiff1d(np.union1d(best, self.parts[best]), [-1])
-        return _Pool([self.terms[i] for i in chosen], [self.numbers[i] for i in chosen])
+_WIDEST = 6  # columns in a cluster, when held-out loss chooses
+_LARGEST_TERM = 4  # columns, unless the term is nominated
+_TERM_CELLS = 1 << 13
+_CLEAR_FALL = 1e-3  # of the held-out loss, for a stage to count
+_PRICE = 1.0  # nats, beyond the odds
+_STRICT_PRICE = 2.5  # of a column, where a stray one is worse than a weak one lost
+_OFFERS_PER_COLUMN = 6  # in one stage
+_MOST_OFFERS = 200
+_TAKEN_PER_COLUMN = 2  # in one stage
 
 
+@dataclass
 class Selection:
-    """The boosted model, and what each column has added to it.
+    """The terms so far, and what each column has added."""
 
-    A term sees only the rows that have all its columns, so gaps earn a column nothing.
-    """
+    trial: Trial
+    cover: Cover
+    gains: Array  # (d,) the evidence of each column's terms, a shared one split evenly
+    alone: Array  # (d,) each column's evidence when it was last offered alone
+    least_price: float = _PRICE  # of a column
+    width: int = 1
 
-    def __init__(
-        self, sample: Sample, binned: Array, clusters: Sequence[Cluster], test: bool
-    ) -> None:
-        """Boost terms over the `clusters`. With `test`, a new column must be significant."""
-        self.codes, self.cards, self.binned = sample.codes().T.copy(), sample.cards, binned
-        self.weights = sample.weights
-        self.truth = self.codes[-1] == np.arange(self.cards[-1])[:, None]
-        prior = self.truth @ self.weights / sample.total
-        self.logits = np.log(np.maximum(prior, 1e-300))[:, None] + np.zeros(len(sample))
-        self.kept = np.zeros(len(binned), bool)
-        self.gains = np.zeros(len(binned))  # held-out, in nats
-        self.promise = np.full(len(binned), -np.inf)  # the best gain on offer at the end
-        terms = [_Term(c, levels) for c in clusters for levels in self._resolutions(c)]
-        self._n_tests = len(terms) if test else 0
-        if terms and len(prior) > 1:
-            self._boost(_Pool(terms, list(map(self._numbers, terms))))
+    @property
+    def kept(self) -> list[int]:
+        """The informative columns."""
+        return sorted({column for term in self.trial.terms for column in term.columns})
 
-    def _boost(self, pool: _Pool) -> None:
-        budget = MAX_STEPS
-        while budget + 2 * self.kept.sum() > 0:
-            gains, admitted = self._step(pool)
-            budget -= 1
-            if not admitted.any():
-                break
-            if len(pool.terms) > 4 * SHORTLIST:  # between full scans, look only at the leaders
-                leaders = pool.shortlist(np.where(admitted, gains, -np.inf))
-                for _ in range(SHORTLIST // 2):
-                    if not self._step(leaders)[1].any():
-                        break
-                    budget -= 1
-        terms, places = (pool.members >= 0).nonzero()
-        np.maximum.at(self.promise, pool.members[terms, places], gains[terms])
+    @property
+    def clusters(self) -> list[Cluster]:
+        """The target's clusters, without the target."""
+        return maximal([*self.cover.clusters, *((column,) for column in self.kept)])
 
-    def _step(self, pool: _Pool) -> tuple[Array, Array]:
-        """Take the best term, if any is admitted. Return all gains, and which were admitted."""
-        steps, fit, noise = self._offers(pool)
-        gains = fit / 2 - noise
-        # A term must add something to the best of its parts.
-        part = pool.parts[np.arange(len(gains)), np.append(gains, 0)[pool.parts].argmax(axis=1)]
-        extra_fit, extra_noise = (x - np.append(x, 0)[part] for x in (fit, noise))
-        admitted = (gains > LEAST_GAIN) & (extra_fit > 2 * extra_noise)
-        if self._n_tests:
-            level = FALSE_DISCOVERIES * (self.kept.sum() + 1) / self._n_tests
-            chance = chdtrc(np.maximum(extra_noise, 1), np.maximum(extra_fit, 0))
-            admitted &= np.append(self.kept, True)[pool.members].all(axis=1) | (chance < level)
-        if admitted.any():
-            best = int(np.argmax(admitted & (gains >= gains[admitted].max() * (1 - 1e-9))))
-            numbers, columns = pool.numbers[best], list(pool.terms[best].columns)
-            self.logits += STEP * (numbers >= 0) * steps[pool.starts[best] + numbers].T
-            self.kept[columns] = True
-            self.gains[columns] += gains[best] / len(columns)
-        return gains, admitted
-
-    def _offers(self, pool: _Pool) -> tuple[Array, Array, Array]:
-        """Return each cell's Newton step, and each term's Q and its expectation under noise."""
-        n_classes = len(self.truth)
-        p = np.exp(self.logits - self.logits.max(axis=0))
-        p /= p.sum(axis=0)
-        residuals = self.truth - p
-        rows = np.vstack([residuals, p * (1 - p), residuals**2]) * self.weights
-        if n_classes == 2:  # the two classes mirror each other
-            g, h, v = (pool.by_cell @ rows[1::2].T).T
-            g, h, v = np.column_stack([-g, g]), h[:, None], np.column_stack([v, v])
-        else:
-            g, h, v = np.hsplit(pool.by_cell @ rows.T, 3)
-        scale = (1 - 1 / n_classes) / (h + RIDGE)
-        fit, noise = (
-            np.add.reduceat((x * scale).sum(axis=1), pool.starts[:-1]) for x in (g * g, v)
+    def copy(self) -> Selection:
+        """Return a selection that can go its own way."""
+        return replace(
+            self, trial=self.trial.copy(), cover=copy(self.cover), gains=self.gains.copy()
         )
-        return g * scale, fit, noise
 
-    def _resolutions(self, columns: Cluster) -> list[int]:
-        """A smooth effect shows more clearly in a few wide bins than in many narrow ones."""
-        finest = max((self.cards[j] for j in columns if self.binned[j]), default=0)
-        if finest <= COARSE:
-            return [0]
-        return [2, COARSE, 0] if len(columns) == 1 else [2, COARSE]
-
-    def _numbers(self, term: _Term) -> Array:
-        columns = list(term.columns)
-        cards, whole = self.cards[columns], self.codes[columns].min(axis=0) >= 0
-        shape = np.where(self.binned[columns], np.minimum(cards, term.levels or cards), cards)
-        levels = self.codes[columns][:, whole] * shape[:, None] // cards[:, None]
-        numbers = np.full(len(whole), -1, np.int32)
-        numbers[whole] = occupied_cells(levels, shape)[1]
-        return numbers
+    def take(self, term: Term, offered: Offer) -> None:
+        """Add a term."""
+        self.trial.add(term, offered)
+        self.gains[list(term.columns)] += max(offered.evidence, 0) / len(term.columns)
 
 
-def _parts(terms: Sequence[_Term]) -> list[list[int]]:
-    """List, for each term, the terms over fewer of its columns."""
-    by_columns: dict[Cluster, list[int]] = {}
-    for position, term in enumerate(terms):
-        by_columns.setdefault(term.columns, []).append(position)
-    return [
-        [
-            position
-            for size in range(1, min(len(term.columns), 3))
-            for columns in combinations(term.columns, size)
-            for position in by_columns.get(columns, ())
+def select(
+    columns: Columns,
+    trial: Trial,
+    cover: Cover,
+    width: int | None,
+    nominated: Sequence[Cluster],
+    is_strict: bool,
+) -> Selection:
+    """Select terms of up to `width` columns or, without it, while the held-out loss falls."""
+    varying = np.flatnonzero(columns.fine_cards > 1).tolist()
+    best = Selection(trial, cover, np.zeros(len(columns)), np.full(len(columns), -np.inf))
+    best.least_price = _STRICT_PRICE if is_strict else _PRICE
+    n_stages = min(width or _WIDEST, len(varying))
+    _take_columns(best, columns, varying)
+    best.trial.refit()
+    _take_columns(best, columns, varying)
+    best.trial.refit()
+    best.trial = best.trial.tuned()
+    best = _or_all_columns(best, columns, varying)
+    loss, current, failures = best.trial.loss, best, 0
+    for stage in range(2, n_stages + 1):
+        current = replace(current.copy(), width=stage)
+        n_taken = _take_interactions(current, columns, varying, nominated)
+        new_loss = current.trial.refit() if n_taken else np.inf
+        trial.workers.progress("selection", stage, n_stages)
+        if n_taken and (width is not None or new_loss < loss * (1 - _CLEAR_FALL)):
+            best, loss, failures = current, new_loss, 0
+        elif (failures := failures + 1) == 2 and width is None:
+            break
+    trial.workers.progress("selection", max(n_stages, 1), max(n_stages, 1))
+    return best
+
+
+def weigh(columns: Columns, trial: Trial, cover: Cover, clusters: Sequence[Cluster]) -> Selection:
+    """Take the columns, the pairs and the whole of given clusters, whatever they bring."""
+    selection = Selection(trial, cover, np.zeros(len(columns)), np.full(len(columns), -np.inf))
+    varying = [tuple(v for v in cluster if columns.fine_cards[v] > 1) for cluster in clusters]
+    for size in (1, 2, 3):
+        parts = {
+            part for c in varying for part in combinations(c, size if size < 3 else max(len(c), 3))
+        }
+        terms = [
+            columns.term(part)
+            for part in sorted(parts)
+            if columns.coarse_cards[list(part)].prod(dtype=float) <= MAX_TERM_CELLS
         ]
-        for term in terms
+        for term, offered in _best_first(terms, trial, lambda _: -np.inf):
+            is_doubtful = offered.evidence < 2 * _PRICE  # then its variances are mostly chance
+            selection.take(
+                term, offered._replace(variances=offered.variances / (10 if is_doubtful else 1))
+            )
+    for column in np.flatnonzero((columns.fine_cards > 1) & (selection.gains == 0)).tolist():
+        selection.alone[column] = offer(columns.term((column,)), trial.residuals()).evidence
+    return selection
+
+
+def _best_first(
+    terms: Sequence[Term], trial: Trial, price: Callable[[Term], float]
+) -> Iterator[tuple[Term, Offer]]:
+    """Yield the terms that are worth their price, each the best on the residuals of the moment.
+
+    Evidence mostly falls as other terms are taken, so a term is weighed again only when its
+    last evidence leads.
+    """
+    residuals = trial.residuals()
+    parts = trial.workers.share(
+        lambda some: [offer(t, residuals) for t in terms[some]], len(terms), residuals.both.size
+    )
+    offers = list(chain(*parts))
+    queue = [
+        (-round(offered.evidence, 6), i, len(trial.coefficients))
+        for i, offered in enumerate(offers)
     ]
+    heapq.heapify(queue)
+    while queue:
+        _, i, n_terms_then = heapq.heappop(queue)
+        if offers[i].evidence <= price(terms[i]):
+            continue
+        if n_terms_then < len(trial.coefficients):
+            offers[i] = offer(terms[i], trial.residuals())
+            if queue and offers[i].evidence < -queue[0][0] * 0.9 and -queue[0][0] > 0:
+                heapq.heappush(queue, (-round(offers[i].evidence, 6), i, len(trial.coefficients)))
+                continue
+        if offers[i].evidence > price(terms[i]):
+            yield terms[i], offers[i]
 
 
-def _padded(lists: Sequence[Sequence[int]]) -> Array:
-    """Stack lists into an array in which every row ends with at least one -1."""
-    width = 1 + max(map(len, lists))
-    return np.array([[*items, *[-1] * (width - len(items))] for items in lists])
+def _take_columns(selection: Selection, columns: Columns, varying: Sequence[int]) -> None:
+    kept = set(selection.kept)
+
+    def price(_: Term) -> float:
+        return max(
+            _PRICE + np.log((len(varying) - len(kept)) / (len(kept) + 1)), selection.least_price
+        )
+
+    terms = [columns.term((column,)) for column in varying if column not in kept]
+    for term, offered in _best_first(terms, selection.trial, price):
+        if not columns.repeats(term.columns[0], kept):
+            selection.take(term, offered)
+            kept.update(term.columns)
+    for term in terms:
+        if term.columns[0] not in kept:
+            selection.alone[term.columns] = offer(term, selection.trial.residuals()).evidence
+
+
+def _or_all_columns(selection: Selection, columns: Columns, varying: Sequence[int]) -> Selection:
+    """Take the few other columns too, if together they are worth their price on held-out rows.
+
+    Columns that say little one by one may still complete a sum.
+    """
+    kept = selection.kept
+    others = [column for column in varying if column not in kept]
+    if len(others) > len(kept) or not selection.trial.is_small:
+        return selection
+    if not (others := [column for column in others if not columns.repeats(column, kept)]):
+        return selection
+    whole = selection.copy()
+    typical = np.median([term.variances.sum() for term in whole.trial.terms])
+    for column in others:
+        term = columns.term((column,))
+        variances = term.spectrum(1.0) * typical / term.spectrum(1.0).sum()
+        whole.take(term, offer(term, whole.trial.residuals())._replace(variances=variances))
+    whole.trial.refit()
+    whole.trial = whole.trial.tuned()
+    return (
+        whole
+        if whole.trial.loss < selection.trial.loss - selection.least_price * len(others)
+        else selection
+    )
+
+
+def _take_interactions(
+    selection: Selection, columns: Columns, varying: Sequence[int], nominated: Sequence[Cluster]
+) -> int:
+    """Run one stage, and return the number of terms taken."""
+    trial, kept = selection.trial, set(selection.kept)
+    before, most = len(trial.coefficients), _TAKEN_PER_COLUMN * max(len(kept), 5)
+
+    def price(term: Term) -> float:
+        n_new = len(set(term.columns) - kept)
+        if not n_new:
+            return _PRICE + np.log(len(kept)) / 5
+        return (
+            2 * _PRICE
+            + np.log(len(varying)) * n_new
+            + np.log(len(kept) + 1) * (len(term.columns) - n_new)
+        )
+
+    terms = [columns.term(c) for c in _candidates(selection, columns, varying, nominated)]
+    for term, offered in _best_first(terms, trial, price):
+        if any(columns.repeats(column, kept) for column in set(term.columns) - kept):
+            continue
+        if not selection.cover.admit(term.columns, selection.width):
+            continue
+        selection.take(term, offered)
+        for column in sorted(set(term.columns) - kept):
+            single = columns.term((column,))
+            selection.take(single, offer(single, trial.residuals()))
+            kept.add(column)
+        if len(trial.coefficients) - before >= most:
+            break
+    return len(trial.coefficients) - before
+
+
+def _candidates(
+    selection: Selection, columns: Columns, varying: Sequence[int], nominated: Sequence[Cluster]
+) -> list[Cluster]:
+    """List the promising pairs, and the larger terms that overlap the strong ones already taken."""
+    kept, residuals = selection.kept, selection.trial.residuals()
+    most = min(_OFFERS_PER_COLUMN * max(len(kept), 5), _MOST_OFFERS)
+    pairable = [column for column in varying if columns.coarse_cards[column] > 1]
+    taken = [term.columns for term in selection.trial.terms]
+    found = screened_pairs(columns, [c for c in kept if c in pairable], residuals, most)
+    if len(kept) < len(pairable) and selection.width <= 3:
+        found += screened_pairs(columns, pairable, residuals, most // 2)
+    found += [cluster for cluster in nominated if 1 < len(cluster) <= selection.width]
+    larger: Counter[Cluster] = Counter()
+    shared = [term for term in taken if len(term) > 1]
+    for (i, a), (j, b) in combinations(enumerate(shared), 2):
+        union = tuple(sorted({*a, *b}))
+        if len(union) == max(len(a), len(b)) + 1 <= min(selection.width, _LARGEST_TERM):
+            larger[union] += 1 / (i + j + 5)  # the first taken were the strongest
+    found += [union for union, _ in larger.most_common(most + len(shared)) if union not in taken][
+        :most
+    ]
+    sizes = columns.coarse_cards
+    return [
+        c
+        for c in dict.fromkeys(found)
+        if c not in taken
+        and sizes[list(c)].min() > 1
+        and sizes[list(c)].prod(dtype=float) <= _TERM_CELLS
+    ]

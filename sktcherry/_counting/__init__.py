@@ -1,6 +1,6 @@
 """From codes to counts and entropies, in batches."""
 
-from .coarse import coarse_levels, coarsened
+from .coarse import coarse_levels, coarsened, regrouped
 from .costs import TOLERANCE, Costs, Memo, Pairs, RowCosts, View
 from .entropy import entropy, informations
 from .gains import HELD_OUT, Gains
@@ -32,6 +32,7 @@ __all__ = [
     "informations",
     "prefix_chunks",
     "rank",
+    "regrouped",
     "row_blocks",
     "silent",
     "subset_costs",

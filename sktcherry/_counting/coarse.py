@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -27,13 +28,25 @@ def coarse_levels(counts: Counts, n_ordered: int, most: int) -> Positions:
 
 def coarsened(sample: Sample, most: int) -> Sample:
     """Return rows with at most `most` levels along each scale, and with the scales forgotten."""
-    if sample.scales.max() <= most:
+    wide = np.flatnonzero(sample.scales > most)
+    if not len(wide):
         return sample
-    codes, cards = np.maximum(sample.codes(), GAP), sample.cards.copy()
-    for variable, (counts, n_ordered) in enumerate(zip(sample.marginals(), sample.scales)):
-        levels = coarse_levels(counts, n_ordered, most)
-        codes[:, variable], cards[variable] = (
-            np.append(levels, GAP)[codes[:, variable]],
-            levels[-1] + 1,
-        )
-    return replace(sample, rows=codes, cards=cards, ordered=None)
+    marginals = zip(wide.tolist(), sample.marginals(wide))
+    groups = {v: coarse_levels(counts, sample.scales[v], most) for v, counts in marginals}
+    return replace(regrouped(sample, groups), ordered=None)
+
+
+def regrouped(sample: Sample, groups: Mapping[int, Positions]) -> Sample:
+    """Map the levels of some variables to fewer."""
+    if not groups:
+        return sample
+    codes, cards, ordered = (
+        np.maximum(sample.codes(), GAP),
+        sample.cards.copy(),
+        sample.scales.copy(),
+    )
+    for variable, levels in groups.items():
+        codes[:, variable] = np.append(levels, GAP)[codes[:, variable]]
+        cards[variable] = levels.max() + 1
+        ordered[variable] = ordered[variable] and levels[ordered[variable] - 1] + 1
+    return replace(sample, rows=codes, cards=cards, ordered=ordered)

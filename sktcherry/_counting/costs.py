@@ -106,13 +106,6 @@ class RowCosts(CountedCosts):
         super().__init__(sample.cards, sample.total, criterion)
         self.store, self.nanoseconds = choose_store(sample, k)
 
-    def under(self, criterion: str) -> RowCosts:
-        """Return the costs of the same rows under another criterion."""
-        other = object.__new__(RowCosts)
-        CountedCosts.__init__(other, self.cards, self.total, criterion)
-        other.store, other.nanoseconds = self.store, self.nanoseconds
-        return other
-
     def _sums(self, separators: Array, candidates: Array, first: Array, prior: float) -> Array:
         candidates = np.concatenate([candidates, [len(self)]])
         step = max(1, int(_CALL_NANOSECONDS / (self.nanoseconds * (len(candidates) + 8))))

@@ -210,12 +210,12 @@ class Sample:
         return self.reweighted(kept * self.weights / chance * min(share, 1))
 
     def fold_weights(self, n_folds: int, rng: np.random.Generator, strata: Array) -> Array:
-        """Deal each row's units of weight out to folds, evenly within each stratum.
+        """Deal each row's independent observations out to folds, evenly within each stratum.
 
         Returns an (n_folds, n) array whose columns add up to the weights.
         """
         order = np.lexsort([rng.random(len(self)), strata])
-        units = np.maximum(np.ceil(self.weights - 1e-9), 1)
+        units = np.maximum(np.ceil(self.weights / self.own_weights - 1e-9), 1)
         before = np.empty(len(self))
         before[order] = np.cumsum(units[order]) - units[order]
         folds = np.arange(n_folds)[:, None]

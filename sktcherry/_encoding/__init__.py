@@ -12,7 +12,7 @@ from .inside import Inside
 from .lookalikes import among_unseen
 from .names import Names, brief
 from .options import Budget, ColumnOptions, encoder_for_marginals, is_collection
-from .order import with_tested_orders
+from .order import with_orders_tested_on_classes, with_tested_orders
 from .table import Schema, Table
 from .target import read_target, target_name
 from .text import Form
@@ -56,6 +56,7 @@ __all__ = [
     "read_table",
     "read_target",
     "target_name",
+    "with_orders_tested_on_classes",
     "with_tested_orders",
     "zone_name",
 ]

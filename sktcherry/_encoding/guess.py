@@ -56,6 +56,7 @@ class Rule:
     as_values: bool = False  # quantities="values"
     fixed_bins: bool = True
     most_levels: int = 0  # that the tables afford a quantity with a level for each value
+    most_labels: int = 0  # that keep a level, if that is more than `max_categories`
     edges: Array | None = None  # the user's
 
     @property
@@ -127,8 +128,12 @@ class Rule:
         if self.declared_by_user or len(labels) <= self.max_categories:
             return Column(labels, identifies=is_id and not self.declared_by_user, rarest=rarest)
         kept = np.zeros(len(labels), bool)
-        kept[np.argsort(-weights, kind="stable")[: self.max_categories - 1]] = True
+        kept[
+            np.argsort(-weights, kind="stable")[: max(self.max_categories, self.most_labels) - 1]
+        ] = True
         kept &= seen > 1 + 1e-9  # a label seen once says nothing about another row
+        if kept.all():
+            return Column(labels, rarest=rarest)
         shares = np.where(weights[~kept] > 0, weights[~kept], rarest / 2)
         # Also a customer's number, which a few rows share.
         is_id = is_id or bool(seen[~kept & (seen < 10)].sum() > seen.sum() / 2)

@@ -35,6 +35,15 @@ class Names(Sequence[Any]):
                 return int(column)
         raise ValueError(f"Unknown column {column!r} in {where}; the columns are {brief(self)}.")
 
+    def positions(self, columns: Any, where: str) -> list[int]:
+        """Find one column, or each of a list of different ones."""
+        is_list = hasattr(columns, "__len__") and not isinstance(columns, str | bytes)
+        is_one = not is_list or (isinstance(columns, tuple) and columns in self)
+        found = [self.position(column, where) for column in ([columns] if is_one else columns)]
+        if not found or len(set(found)) < len(found):
+            raise ValueError(f"{where} must name at least one column, each once; got {columns!r}.")
+        return found
+
     def check(self, names: Sequence[Any] | None) -> None:
         """Compare a frame's names with these. scikit-learn does so only when all are text."""
         if names is not None and self.given is not None and list(names) != self.given:

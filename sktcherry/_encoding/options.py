@@ -8,9 +8,10 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import chdtrc
 
-from .._counting import Marginals
-from .._kernels import Array, Codes, Counts, Weights
+from .._counting import Marginals, informations
+from .._kernels import Array, Codes, Counts, Mask, Weights
 from .cells import Cells, objects, read_cells
 from .column import FEW_VALUES, Column
 from .copies import copy_units
@@ -29,6 +30,7 @@ class Budget(NamedTuple):
     bins: Callable[[float], int]  # for so many independent rows
     most_levels: int  # of a quantity that keeps a level for each value
     plain_bins: int = 5  # under quantities="bins"
+    most_labels: int = 0  # that keep a level past `max_categories`, for a fine effect
     order: int | None = None  # of a single tree that is only counted
 
 
@@ -64,6 +66,14 @@ class ColumnOptions:
         seen = weights if units is None else weights / units
         n_rows = weights.sum() if units is None else weights.sum() ** 2 / (weights * units).sum()
         rules = self.rules(table, names, budget, n_rows)
+        if self.handle_missing == "auto" and classes is not None:
+            for j in (
+                range(len(names))
+                if integers is None
+                else np.flatnonzero(integers.has_gaps).tolist()
+            ):
+                if _gaps_are_informative(table.cells(j).picks < 0, seen, classes, len(names)):
+                    rules[j] = replace(rules[j], gap_is_level=True)
         columns = _small_integer_columns(integers, rules) if integers and units is None else {}
         notes = {}
         for j, rule in enumerate(rules):
@@ -76,9 +86,8 @@ class ColumnOptions:
             notes[names[0]] = note
         warn_of(notes)
         ordered = [columns[j] for j in range(table.n_columns)]
-        return Encoder(
-            ordered, names, table.schema(), self.handle_missing, self.handle_unknown
-        ), units
+        handle_missing = self.handle_missing.replace("auto", "marginalize")
+        return Encoder(ordered, names, table.schema(), handle_missing, self.handle_unknown), units
 
     def rules(self, table: Table, names: Names, budget: Budget, n_rows: float) -> list[Rule]:
         """Return the rule for each column of a table with so many independent rows."""
@@ -93,6 +102,7 @@ class ColumnOptions:
             as_values=self.as_values,
             fixed_bins=is_fixed or not self.as_values,
             most_levels=budget.most_levels,
+            most_labels=budget.most_labels,
         )
         rules = [plain] * len(names)
         for j, treatment in treatments.items():
@@ -184,7 +194,13 @@ def encoder_for_marginals(options: ColumnOptions, marginals: Marginals) -> Encod
                 f"they must be equally many, and at most {MAX_LEVELS}."
             )
     schema = {"container": "array", "dtype": "O" if declared else "<i8"}
-    return Encoder(columns, names, schema, options.handle_missing, options.handle_unknown)
+    return Encoder(
+        columns,
+        names,
+        schema,
+        options.handle_missing.replace("auto", "marginalize"),
+        options.handle_unknown,
+    )
 
 
 def is_collection(value: Any) -> bool:
@@ -201,6 +217,15 @@ def _dtype_rule(rule: Rule, levels: Array, is_ordered: bool | None) -> Rule:
     on_scale = is_ordered is not False and rule.reads_text and len(levels) > 2
     declared = declared_levels(levels, keep_order=bool(is_ordered) or on_scale)
     return replace(rule, treatment="labels", declared=declared, declared_in_order=on_scale)
+
+
+def _gaps_are_informative(is_gap: Mask, seen: Counts, classes: Codes, n_columns: int) -> bool:
+    """Test whether having a gap depends on the class, by the G-test at 0.1% over all columns."""
+    table = np.bincount(
+        2 * classes.astype(np.intp) + is_gap, seen, 2 * (int(classes.max()) + 1)
+    ).reshape(-1, 2)
+    statistic = 2 * np.log(2) * table.sum() * informations(table[None])[0]
+    return len(table) > 1 and bool(chdtrc(len(table) - 1, statistic) < 1e-3 / n_columns)
 
 
 def _most_cells(table: Table, names: Names, integers: IntegerTally | None, budget: Budget) -> float:

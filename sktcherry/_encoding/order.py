@@ -7,13 +7,14 @@ alone. What is predicted is how many the rows are, and what they hold in linked 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import xlogy
 
-from .._kernels import Array, Counts
+from .._counting import Sample
+from .._kernels import Array, Counts, Positions
 from .._learning import FittedTree
 from .column import FAILS, HELPS, UNTESTED, Column
 from .encoder import Encoder
@@ -28,22 +29,44 @@ def with_tested_orders(encoder: Encoder, trees: Sequence[FittedTree], unit: floa
     """Test the order of every column that keeps a level for each number."""
     columns = list(encoder.columns)
     for j, column in enumerate(columns):
-        if column.is_quantity and column.inside is None and column.n_ordered:
-            columns[j] = _tested(column, j, trees, unit)
+        if _is_testable(column):
+            counts = np.sum([tree.structure.marginal(tree.counts, [j]) for tree in trees], axis=0)
+            links = (
+                tree.structure.marginal(tree.counts, [j, other]) / unit
+                for tree in trees
+                for other in tree.structure.neighbours[j][:_MOST_LINKS]
+            )
+            columns[j] = _tested(column, counts / unit, links)
     return replace(encoder, columns=columns)
 
 
-def _tested(column: Column, variable: int, trees: Sequence[FittedTree], unit: float) -> Column:
+def with_orders_tested_on_classes(
+    encoder: Encoder, sample: Sample, informative: Positions
+) -> Encoder:
+    """Do the same by what the values say of the class, which is the sample's last variable."""
+    columns, n_classes = list(encoder.columns), sample.cards[-1]
+    tables = {j: np.zeros(c.n_levels * n_classes) for j, c in enumerate(columns) if _is_testable(c)}
+    for codes, weights in sample.blocks() if tables else ():
+        for j, table in tables.items():
+            seen = codes[:, j] >= 0
+            table += np.bincount(
+                codes[seen, j] * n_classes + codes[seen, -1], weights[seen], len(table)
+            )
+    for j, flat in tables.items():
+        table = flat.reshape(-1, n_classes) / sample.unit
+        columns[j] = _tested(columns[j], table.sum(axis=1), [table] * (j in informative))
+    return replace(encoder, columns=columns)
+
+
+def _is_testable(column: Column) -> bool:
+    return column.is_quantity and column.inside is None and column.n_ordered > 0
+
+
+def _tested(column: Column, counts: Counts, links: Iterable[Counts]) -> Column:
     n = len(column.labels)
-    counts = np.sum([t.structure.marginal(t.counts, [variable])[:n] for t in trees], axis=0) / unit
-    gains = _frequency_gains(counts)
-    for tree in trees:
-        links = tree.structure.neighbours[variable]
-        for other in sorted(links, key=lambda v: v != tree.structure.root)[:_MOST_LINKS]:
-            gains += _link_gains(tree.structure.marginal(tree.counts, [variable, other])[:n] / unit)
-    own, near = gains
+    own, near = sum((_link_gains(table[:n]) for table in links), _frequency_gains(counts[:n]))
     if near > max(_CLEAR, own / 10):
-        return replace(column, order=HELPS, log_near=-np.log(2 * (counts + 1)))
+        return replace(column, order=HELPS, log_near=-np.log(2 * (counts[:n] + 1)))
     return replace(column, order=FAILS if own > _VERY_CLEAR else UNTESTED, log_near=None)
 
 

@@ -22,6 +22,10 @@ class PandasTable(Table):
     def names(self) -> list[Any]:
         return self.data.columns.tolist()
 
+    @property
+    def index(self) -> Any:
+        return self.data.index
+
     @cached_property
     def _dtypes(self) -> list[Any]:
         return list(self.data.dtypes)

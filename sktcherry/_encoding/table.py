@@ -39,6 +39,11 @@ class Table(ABC):
         return None
 
     @property
+    def index(self) -> Any:
+        """The labels of the rows, if the container has any."""
+        return None
+
+    @property
     @abstractmethod
     def is_numeric(self) -> bool:
         """Whether all columns are numbers of one plain dtype."""

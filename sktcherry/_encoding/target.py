@@ -8,16 +8,26 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import column_or_1d
 
-from .._kernels import CODE, Array
+from .._kernels import CODE, Array, Codes, Positions, Weights
+from .binning import find_bins
+from .cells import ORDERED_KINDS, objects
+from .column import FEW_VALUES
 from .containers import read_vector
 from .encoder import warn_of
 from .guess import MAX_LEVELS
 from .lookalikes import among_labels
-from .names import Names
+from .names import Names, brief
+
+_MOST_BINS = 8  # of a numeric target
 
 
-def read_target(y: Any, weights: Array, estimator: str) -> tuple[Array, Array]:
-    """Return the classes, and the codes, of the rows that have some weight."""
+def read_target(
+    y: Any, weights: Weights, estimator: str, kind: str = "classes"
+) -> tuple[Array, Codes]:
+    """Return the classes, and the codes, of the rows that have some weight.
+
+    `kind` is "classes", "numeric" or "auto". A numeric target is binned by its quantiles.
+    """
     if y is None:
         raise ValueError(f"{estimator} requires y to be passed, but the target y is None.")
     if not (isinstance(y, list | tuple) or hasattr(y, "__array__")) or sparse.issparse(y):
@@ -36,6 +46,8 @@ def read_target(y: Any, weights: Array, estimator: str) -> tuple[Array, Array]:
         )
     used, codes = np.unique(picks[weights > 0], return_inverse=True)
     classes = values[used]
+    if kind == "numeric" or (kind == "auto" and _looks_numeric(classes, len(codes))):
+        return _binned(classes, codes, weights[weights > 0])
     if classes.dtype.kind == "f" and (classes % 1).any():
         raise ValueError("Unknown label type: continuous. y must hold classes; bin it first.")
     if len(classes) > MAX_LEVELS:
@@ -46,6 +58,28 @@ def read_target(y: Any, weights: Array, estimator: str) -> tuple[Array, Array]:
     own = getattr(y, "dtype", None)
     keep = isinstance(own, np.dtype) and own.kind != "O"
     return classes.astype(own) if keep else classes, codes.astype(CODE)
+
+
+def _looks_numeric(values: Array, n_rows: int) -> bool:
+    """Tell quantities from classes, which whole numbers are if they are few or like codes."""
+    if values.dtype.kind not in ORDERED_KINDS:
+        return False
+    if values.dtype.kind == "f" and (values % 1).any():
+        return True
+    if len(values) <= FEW_VALUES or values.dtype.kind in "Mm":
+        return len(values) > FEW_VALUES
+    is_dense = values[0] in (0, 1) and len(values) >= 0.8 * values[-1]
+    return not (is_dense and n_rows >= 10 * len(values))
+
+
+def _binned(values: Array, codes: Positions, weights: Weights) -> tuple[Array, Codes]:
+    if values.dtype.kind not in ORDERED_KINDS:
+        raise ValueError(
+            f"target_type='numeric' needs numbers or dates, got {brief(objects(values), 3)}."
+        )
+    n_bins = int(np.clip(weights.sum() ** (1 / 3) / 2, 2, _MOST_BINS))
+    edges, medians = find_bins(values, np.bincount(codes, weights)[:, None], n_bins)
+    return medians, np.searchsorted(edges[1:-1], values, side="right").astype(CODE)[codes]
 
 
 def _as_vector(y: Any) -> Any:

@@ -45,7 +45,7 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
     Public subclasses set `__module__`, so that pickles name no private path.
     """
 
-    k: int
+    k: Any
     algorithm: str
     criterion: str
     smoothing: str
@@ -82,9 +82,15 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
         encoder, units = self._column_options().fit(table, weights, self._budget(), y)
         return encoder, encoder.sample(table, weights, units, warn=False)
 
+    def _order(self) -> int:
+        """Return `k`, which only the estimators with a target can choose."""
+        if isinstance(self.k, str):
+            raise ValueError(f"k must be an integer of at least 1, got {self.k!r}.")
+        return int(self.k)
+
     def _budget(self) -> Budget:
         """Return what the tables afford the columns."""
-        return self._budget_at(int(self.k))
+        return self._budget_at(self._order())
 
     def _budget_at(self, k: int) -> Budget:
         is_careful = (
@@ -99,7 +105,7 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
     def _learner(self, progress: Progress, init: JunctionTree | None = None) -> Learner:
         seed = 0 if self.random_state is None else int(generator(self.random_state).integers(2**32))
         search = Search(
-            int(self.k), self.algorithm, self.criterion, self.start, self.effort, init, seed
+            self._order(), self.algorithm, self.criterion, self.start, self.effort, init, seed
         )
         return Learner(
             search,

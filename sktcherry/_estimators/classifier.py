@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,13 @@ from scipy.special import log_softmax
 from sklearn.base import ClassifierMixin
 
 from .._classification import ClassLearner, with_class_weights
+from .._counting import Progress, row_blocks
 from .._encoding import Column, Table, among_unseen, objects, read_target
 from .._fitted import Fitted
-from .._kernels import Array, Logs
-from .._model import ClassModel
+from .._kernels import Array, Logs, Weights
+from .._model import as_log_odds
+from .._views import plot_effect
+from .attribution import column_contributions
 from .parameters import check_weights
 from .results import Explanation
 from .scoring import log_likelihoods
@@ -31,17 +35,18 @@ class TCherryClassifier(ClassifierMixin, Supervised):
 
     Parameters
     ----------
-    k : int, default=3
-        The size of a cluster, counting the target.
+    k : int or "auto", default="auto"
+        The largest size of a cluster, counting the target. "auto" chooses it by held-out
+        loss for the "selective" strategy, and is 3 for the others.
     strategy : {"selective", "augmented", "joint"}, default="selective"
         "joint" is the paper's method: the target is a variable like any other.
         "augmented" puts it in every cluster, so that k=2 is naive Bayes and k=3 is TAN.
-        "selective" does that only for the columns that improve held-out prediction.
+        "selective" chooses the columns, and the clusters, that improve held-out prediction.
     discriminative : bool or "auto", default="auto"
         Refit the target's clusters by penalized conditional likelihood. "auto" does so
         unless the strategy is "joint".
     penalty : float or "auto", default="auto"
-        The strength of that L2 penalty. "auto" chooses it by 3-fold cross-validation.
+        The strength of that L2 penalty. "auto" lets the rows choose one for each term.
     class_weight : dict or "balanced", optional
         ``{class: weight}``, or weights that make the classes equally likely. They
         multiply the class prior, and leave the selection and the tables alone.
@@ -50,7 +55,8 @@ class TCherryClassifier(ClassifierMixin, Supervised):
     categories, categorical_features, quantities, n_bins, bin_edges, max_categories
         How columns are read, as in :class:`TCherryJunctionTree`.
     handle_missing, handle_unknown
-        What becomes of gaps and of unseen labels, as in :class:`TCherryJunctionTree`.
+        What becomes of gaps and of unseen labels, as in :class:`TCherryJunctionTree`. The
+        default, "auto", makes missing a label in the columns where it depends on the class.
     max_iter, tol, n_jobs, random_state, verbose
         As in :class:`TCherryJunctionTree`.
 
@@ -67,12 +73,14 @@ class TCherryClassifier(ClassifierMixin, Supervised):
     ranking_ : ndarray of shape (n_features,)
         Each column's rank, 1 for the best. The informative columns come first.
     penalty_ : float or None
-        The penalty used, if the fit was discriminative.
+        The penalty or, where there are many, their median, if the fit was discriminative.
+    k_ : int
+        The order that was chosen, or given.
     tree_, clusters_, separators_, weight_, trace_, alpha_, start_, n_iter_
         The tree, as in :class:`TCherryJunctionTree`. The target is the variable
         `n_features_in_`, and the first cluster holds it.
     categories_, bin_edges_, n_features_in_, feature_names_in_
-        The columns, as in :class:`TCherryJunctionTree`. Bins are supervised.
+        The columns, as in :class:`TCherryJunctionTree`.
 
     Examples
     --------
@@ -88,7 +96,7 @@ class TCherryClassifier(ClassifierMixin, Supervised):
 
     def __init__(
         self,
-        k: int = 3,
+        k: int | str = "auto",
         *,
         strategy: str = "selective",
         discriminative: bool | str = "auto",
@@ -106,7 +114,7 @@ class TCherryClassifier(ClassifierMixin, Supervised):
         n_bins: Any = "auto",
         bin_edges: Any = None,
         max_categories: int = 64,
-        handle_missing: str = "marginalize",
+        handle_missing: str = "auto",
         handle_unknown: str = "penalize",
         max_iter: int = 200,
         tol: float = 1e-4,
@@ -186,7 +194,7 @@ class TCherryClassifier(ClassifierMixin, Supervised):
         return self._log_probabilities(self._read(X))
 
     def _log_probabilities(self, table: Table) -> Logs:
-        model = ClassModel(self._fitted.tree.network)
+        model = self._fitted.classifier
         scores = np.concatenate([model.scores(b.codes) for b in self._fitted.encoder.blocks(table)])
         scores[_impossible(scores)] = model.log_prior
         return log_softmax(scores, axis=1)
@@ -233,12 +241,13 @@ class TCherryClassifier(ClassifierMixin, Supervised):
             class against the geometric mean of the classes that are possible.
         """
         scores = self.predict_log_proba(X)
-        return _log_odds(scores, np.isfinite(scores))
+        return as_log_odds(scores, np.isfinite(scores))
 
     def explain(self, X: Any) -> Explanation:
         """Split each row's log-odds into a contribution from each of the target's clusters.
 
         A cluster contributes the evidence in the columns that it adds, given those before.
+        With two classes, a positive contribution favours ``classes_[1]``.
 
         Parameters
         ----------
@@ -250,17 +259,45 @@ class TCherryClassifier(ClassifierMixin, Supervised):
         Explanation
             A baseline and contributions that add up to :meth:`decision_function`.
         """
-        table, encoder = self._read(X), self._fitted.encoder
-        model = ClassModel(self._fitted.tree.network)
-        parts = np.concatenate(
-            [model.contributions(block.codes) for block in encoder.blocks(table)]
-        )
+        table, fitted = self._read(X), self._fitted
+        model, names = fitted.classifier, fitted.encoder.names
+        codes = np.concatenate([block.codes for block in fitted.encoder.blocks(table)])
+        blocks = row_blocks(len(codes), len(names) * len(self.classes_))
+        parts = np.concatenate([model.contributions(codes[rows]) for rows in blocks])
         parts[_impossible(parts.sum(axis=1) + model.log_prior)] = 0
         possible = np.isfinite(parts.sum(axis=1) + model.log_prior)
-        baseline = _log_odds(np.broadcast_to(model.log_prior, possible.shape), possible)
-        contributions = _log_odds(parts, possible[:, None])
-        clusters = [tuple(encoder.names[v] for v in cluster[:-1]) for cluster in model.clusters]
-        return Explanation(baseline, contributions, [*clusters, ()], self.classes_)
+        return Explanation(
+            as_log_odds(np.broadcast_to(model.log_prior, possible.shape), possible),
+            as_log_odds(parts, possible[:, None]),
+            [*(tuple(names[v] for v in cluster[:-1]) for cluster in model.clusters), ()],
+            self.classes_,
+            table.index,
+            partial(column_contributions, fitted, codes, parts, possible),
+        )
+
+    def plot_effect(self, columns: Any, ax: Any = None) -> Any:
+        """Draw the log-odds along one column, or a heat map of them for two.
+
+        Each other column is averaged over its own frequencies. With more than two classes, one
+        column gets a line for each class, and two get the likeliest class in each cell.
+
+        Parameters
+        ----------
+        columns : column or list of one or two columns
+            Names or positions.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+        """
+        fitted = self._checked()
+        positions = fitted.encoder.names.positions(columns, "columns")
+        if len(positions) > 2:
+            raise ValueError(f"plot_effect takes one or two columns, got {columns!r}.")
+        return plot_effect(fitted, positions, ax)
 
     def score_samples(self, X: Any) -> Array:
         """Return the natural logarithm of each row's probability, over all classes.
@@ -277,17 +314,21 @@ class TCherryClassifier(ClassifierMixin, Supervised):
         """
         return log_likelihoods(self._checked(), self._read(X))
 
-    def _finish(self, fitted: Fitted, learner: ClassLearner) -> Fitted:
-        assert fitted.target is not None
-        tree, penalty = fitted.tree, None
-        if self.strategy != "joint" if self.discriminative == "auto" else self.discriminative:
-            tree, penalty = learner.discriminate(tree, self.penalty)
-        if self.class_weight is not None:
-            classes = fitted.target.classes
-            tree = with_class_weights(
-                tree, self._class_weights(classes, tree.counts[: len(classes)])
-            )
-        return replace(fitted, model=tree, target=replace(fitted.target, penalty=penalty))
+    def _class_learner(self, progress: Progress) -> ClassLearner:
+        is_refitted = (
+            self.strategy != "joint" if self.discriminative == "auto" else self.discriminative
+        )
+        return replace(
+            super()._class_learner(progress), discriminative=bool(is_refitted), penalty=self.penalty
+        )
+
+    def _learn(self, table: Table, y: Any, weights: Weights, progress: Progress) -> Fitted:
+        fitted = super()._learn(table, y, weights, progress)
+        if self.class_weight is None or fitted.target is None:
+            return fitted
+        classes = fitted.target.classes
+        factors = self._class_weights(classes, fitted.tree.counts[: len(classes)])
+        return replace(fitted, model=with_class_weights(fitted.tree, factors))
 
     def _class_weights(self, classes: Array, counts: Array) -> Array:
         if not isinstance(self.class_weight, Mapping):
@@ -321,10 +362,3 @@ def _impossible(scores: Array) -> Array:
             stacklevel=3,
         )
     return rows
-
-
-def _log_odds(scores: Array, possible: Array) -> Array:
-    """Compare log-probabilities along the last axis. The map is linear, so parts add up."""
-    if scores.shape[-1] == 2:
-        return scores[..., 1] - scores[..., 0]
-    return scores - scores.mean(axis=-1, keepdims=True, where=possible)

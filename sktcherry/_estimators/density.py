@@ -85,8 +85,8 @@ class TCherryJunctionTree(Inference, SingleTree):
         ``{column: edges}``, with the outer ones. A bin includes its lower edge.
     max_categories : int, default=64
         In a column with more labels than this, the rare ones share one level.
-    handle_missing : {"marginalize", "category", "error"}, default="marginalize"
-        Sum gaps out, make missing a label, or refuse them.
+    handle_missing : {"marginalize", "category", "error", "auto"}, default="marginalize"
+        Sum gaps out, make missing a label, or refuse them. Without a target, "auto" is the first.
     handle_unknown : {"penalize", "ignore", "error"}, default="penalize"
         A label that training never saw is summed out and charged the probability of a
         never-seen value, summed out for free, or refused.

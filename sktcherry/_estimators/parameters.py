@@ -58,7 +58,7 @@ _NON_NEGATIVE = _number(Real, "a number of at least 0", lambda value: 0 <= value
 
 # categories, categorical_features, structure and init are checked against the columns.
 _ACCEPTED = {
-    "k": [_integer(1)],
+    "k": [_integer(1), _AUTO],
     "algorithm": [_among(*ALGORITHMS)],
     "criterion": [_among("auto", "likelihood", "bic", "bdeu")],
     "smoothing": [_among(*SMOOTHINGS)],
@@ -69,7 +69,7 @@ _ACCEPTED = {
     "n_bins": [_AUTO, _BINS, _by_column(_BINS)],
     "bin_edges": [_NONE, _instance("a dict of {column: edges}", Mapping)],
     "max_categories": [_integer(2, MAX_LEVELS)],
-    "handle_missing": [_among("marginalize", "category", "error")],
+    "handle_missing": [_among("marginalize", "category", "error", "auto")],
     "handle_unknown": [_among("penalize", "ignore", "error")],
     "n_jobs": [_NONE, _number(Integral, "an integer other than 0", bool)],
     "random_state": [
@@ -82,6 +82,7 @@ _ACCEPTED = {
     "discriminative": [_AUTO, _FLAG],
     "penalty": [_AUTO, _POSITIVE],
     "class_weight": [_among(None, "balanced"), _instance("a dict of {class: weight}", Mapping)],
+    "target_type": [_among("auto", "classes", "numeric")],
     "max_features": [_NONE, _integer(1)],
     "sample_posterior": [_FLAG],
     "n_components": [_AUTO, _integer(1)],

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -52,7 +52,8 @@ class QueryResult:
 class Explanation:
     """Predicted log-odds split by cluster, as ``explain`` returns them.
 
-    ``baseline + contributions.sum(axis=1)`` equals ``decision_function(X)``.
+    ``baseline + contributions.sum(axis=1)`` equals ``decision_function(X)``. With two
+    classes, a positive contribution favours the second.
 
     Attributes
     ----------
@@ -71,6 +72,8 @@ class Explanation:
     contributions: Array
     clusters: list[tuple[Any, ...]]
     classes: Array
+    _index: Any = field(default=None, repr=False)
+    _split: Callable[[], tuple[list[Any], Array]] | None = field(default=None, repr=False)
 
     def to_frame(self) -> Any:
         """Return the contributions as a pandas DataFrame.
@@ -81,12 +84,29 @@ class Explanation:
             A column per part, and a row per sample or, with more than two classes, per
             sample and class.
         """
-        pd = require("pandas", extra="pandas")
         columns = [", ".join(map(str, cluster)) or "(other columns)" for cluster in self.clusters]
-        if self.contributions.ndim == 2:
-            return pd.DataFrame(self.contributions, columns=columns)
-        levels = [range(len(self.contributions)), self.classes]
-        index = pd.MultiIndex.from_product(levels, names=["sample", "class"])
-        return pd.DataFrame(
-            np.swapaxes(self.contributions, 1, 2).reshape(len(index), -1), index, columns
-        )
+        return self._frame(columns, self.contributions)
+
+    def by_column(self) -> Any:
+        """Return each column's contribution. What columns do together is split evenly.
+
+        With `baseline` they add up to ``decision_function(X)``. A gap contributes nothing.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each of X, and rows as in :meth:`to_frame`.
+        """
+        if self._split is None:
+            raise ValueError("by_column needs an Explanation that explain has returned.")
+        return self._frame(*self._split())
+
+    def _frame(self, columns: list[Any], values: Array) -> Any:
+        pd = require("pandas", extra="pandas")
+        index = pd.RangeIndex(len(values)) if self._index is None else self._index
+        if values.ndim == 3:
+            index = pd.MultiIndex.from_product(
+                [index.to_flat_index(), self.classes], names=["sample", "class"]
+            )
+            values = np.swapaxes(values, 1, 2).reshape(len(index), -1)
+        return pd.DataFrame(values, index, pd.Index(columns, tupleize_cols=False))

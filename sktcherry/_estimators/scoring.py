@@ -10,18 +10,16 @@ from sklearn.base import DensityMixin
 
 from .._encoding import UNSEEN, Block, Table
 from .._fitted import Fitted
-from .._kernels import CODE, GAP, Array
+from .._kernels import Array
 from .base import TCherryEstimator
 
 
 def log_likelihoods(fitted: Fitted, table: Table) -> Array:
     """Return each row's log-probability. A target is summed out."""
     scores = np.empty(table.n_rows)
+    model = fitted.classifier if fitted.target else fitted.distribution
     for block in fitted.encoder.blocks(table):
-        codes = block.codes
-        if fitted.target:
-            codes = np.hstack([codes, np.full((len(codes), 1), GAP, CODE)])
-        scores[block.rows] = fitted.distribution.log_likelihood(codes)
+        scores[block.rows] = model.log_likelihood(block.codes)
         scores[block.rows] += sum(label_charges(fitted, block).values())
     return np.minimum(scores, 0, out=scores)  # an empty row may round to just above 0
 

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 
-from .._kernels import Array
+from .._classification import ClassLearner
+from .._counting import Progress
+from .._encoding import read_target
+from .._kernels import Array, Codes, Weights
 from .supervised import Supervised
 
 
@@ -17,14 +21,19 @@ class TCherrySelector(SelectorMixin, Supervised):
     """Keep the columns that are informative about a target.
 
     Unlike a filter that scores one column at a time, it keeps columns that matter only
-    together, and drops those that repeat others.
+    together, and drops those that repeat others. It asks a little more evidence of a column
+    than the classifier does.
 
     Parameters
     ----------
-    k : int, default=3
-        The size of a cluster, counting the target. Up to k - 1 columns are seen together.
+    k : int or "auto", default="auto"
+        As in :class:`TCherryClassifier`. Up to k - 1 columns are seen together.
     max_features : int, optional
         Keep at most this many of the informative columns, the best by `ranking_`.
+    target_type : {"auto", "classes", "numeric"}, default="auto"
+        A numeric target is cut into up to eight quantiles, whose medians are `classes_`.
+        "auto" takes fractions for numeric, and more than 20 whole numbers unless they are
+        numbered from 0 or 1 with ten rows each.
     strategy : {"selective", "augmented", "joint"}, default="selective"
         As in :class:`TCherryClassifier`. With "augmented" all columns that vary are
         informative, so `max_features` says how many are kept.
@@ -33,13 +42,14 @@ class TCherrySelector(SelectorMixin, Supervised):
     categories, categorical_features, quantities, n_bins, bin_edges, max_categories
         How columns are read, as in :class:`TCherryJunctionTree`.
     handle_missing, handle_unknown
-        What becomes of gaps and of unseen labels, as in :class:`TCherryJunctionTree`.
+        What becomes of gaps and of unseen labels, as in :class:`TCherryJunctionTree`. The
+        default, "auto", makes missing a label in the columns where it depends on the class.
     max_iter, tol, n_jobs, random_state, verbose
         As in :class:`TCherryJunctionTree`.
 
     Attributes
     ----------
-    informative_features_, feature_importances_, ranking_, classes_
+    informative_features_, feature_importances_, ranking_, classes_, k_
         As in :class:`TCherryClassifier`, and not limited by `max_features`.
     tree_, clusters_, separators_, weight_, trace_, alpha_, start_, n_iter_
         The tree, as in :class:`TCherryClassifier`.
@@ -59,9 +69,10 @@ class TCherrySelector(SelectorMixin, Supervised):
 
     def __init__(
         self,
-        k: int = 3,
+        k: int | str = "auto",
         *,
         max_features: int | None = None,
+        target_type: str = "auto",
         strategy: str = "selective",
         algorithm: str = "szantai-kovacs",
         criterion: str = "auto",
@@ -75,7 +86,7 @@ class TCherrySelector(SelectorMixin, Supervised):
         n_bins: Any = "auto",
         bin_edges: Any = None,
         max_categories: int = 64,
-        handle_missing: str = "marginalize",
+        handle_missing: str = "auto",
         handle_unknown: str = "penalize",
         max_iter: int = 200,
         tol: float = 1e-4,
@@ -85,6 +96,7 @@ class TCherrySelector(SelectorMixin, Supervised):
     ) -> None:
         self.k = k
         self.max_features = max_features
+        self.target_type = target_type
         self.strategy = strategy
         self.algorithm = algorithm
         self.criterion = criterion
@@ -128,6 +140,12 @@ class TCherrySelector(SelectorMixin, Supervised):
                 stacklevel=3,
             )
         return self._as_output(table.take_columns(columns))
+
+    def _class_learner(self, progress: Progress) -> ClassLearner:
+        return replace(super()._class_learner(progress), is_strict=True)
+
+    def _read_target(self, y: Any, weights: Weights) -> tuple[Array, Codes]:
+        return read_target(y, weights, type(self).__name__, self.target_type)
 
     def _get_support_mask(self) -> Array:
         self._checked()

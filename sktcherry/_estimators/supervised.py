@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,15 +11,30 @@ from sklearn.utils import Tags
 
 from .._classification import ClassLearner
 from .._counting import Progress
-from .._encoding import Table, read_target, target_name, with_tested_orders
+from .._encoding import (
+    FEWEST_BINS,
+    MAX_LEVELS,
+    Budget,
+    Column,
+    Table,
+    read_target,
+    target_name,
+    with_orders_tested_on_classes,
+)
 from .._fitted import Fitted, Target
-from .._kernels import Array
+from .._kernels import Array, Codes, Weights
+from .._model import Refinement
 from .single_tree import SingleTree
+
+_PLAIN_BINS = 10
+_FINE_BINS = 128
+_FINE_LABELS = 8192
 
 
 class Supervised(SingleTree):
     _kinds = ("classifier",)
     strategy: str
+    max_categories: int
     classes_: Array
     informative_features_: Array
     ranking_: Array
@@ -30,7 +47,7 @@ class Supervised(SingleTree):
         X : table of shape (n_samples, n_features)
             The training rows.
         y : array-like of shape (n_samples,)
-            The class of each row, with labels of any type.
+            The class of each row, with labels of any type. A selector takes numbers too.
         sample_weight : array-like of shape (n_samples,), optional
             Frequencies: weight 2 equals the row twice.
 
@@ -41,26 +58,57 @@ class Supervised(SingleTree):
         """
         return self._fit(X, y, sample_weight)
 
-    def _learn(self, table: Table, y: Any, weights: Array, progress: Progress) -> Fitted:
-        classes, labels = read_target(y, weights, type(self).__name__)
+    def _learn(self, table: Table, y: Any, weights: Weights, progress: Progress) -> Fitted:
+        classes, labels = self._read_target(y, weights)
         encoder, sample = self._encode(table, weights, labels)
         name = target_name(y, encoder.names)
         sample = sample.with_variable(labels, len(classes), name)
-        binned = np.array([column.edges is not None for column in encoder.columns])
-        learner = ClassLearner(self._learner(progress), self.strategy, sample, binned)
-        tree, relevance = learner.fit()
-        encoder = with_tested_orders(encoder, [tree], sample.unit)
-        return self._finish(
-            Fitted(encoder, tree, sample.total, Target(name, classes, relevance)), learner
+        fitted = self._class_learner(progress).fit(sample)
+        if not len(fitted.relevance.informative) and len(classes) > 1 and self._order() > 1:
+            warnings.warn(
+                "No column is informative about the target, so none is kept. "
+                "strategy='augmented' uses all columns.",
+                UserWarning,
+                stacklevel=4,
+            )
+        encoder = with_orders_tested_on_classes(encoder, sample, fitted.relevance.informative)
+        target = Target(
+            name, classes, fitted.relevance, fitted.k, fitted.penalty, fitted.refinements
+        )
+        return Fitted(encoder, fitted.tree, sample.total, target)
+
+    def _read_target(self, y: Any, weights: Weights) -> tuple[Array, Codes]:
+        return read_target(y, weights, type(self).__name__)
+
+    def _class_learner(self, progress: Progress) -> ClassLearner:
+        learner = self._learner(progress)
+        return ClassLearner(
+            learner, self.strategy, self.k == "auto", max_categories=self.max_categories
         )
 
-    def _finish(self, fitted: Fitted, learner: ClassLearner) -> Fitted:
-        return fitted
+    def _order(self) -> int:
+        return 3 if self.k == "auto" else int(self.k)
+
+    def _budget(self) -> Budget:
+        budget = super()._budget()._replace(plain_bins=_PLAIN_BINS, order=None)
+        if self.strategy != "selective":
+            return budget._replace(bins=lambda n_rows: min(budget.bins(n_rows), _PLAIN_BINS))
+        # Only a column's own effect is on its fine levels, so these cost little.
+        return budget._replace(
+            bins=lambda n_rows: int(np.clip(2 * n_rows**0.5, FEWEST_BINS, _FINE_BINS)),
+            most_levels=MAX_LEVELS,
+            most_labels=_FINE_LABELS,
+        )
 
     def _attributes(self, fitted: Fitted) -> dict[str, Any]:
         assert fitted.target is not None
         return {
             **super()._attributes(fitted),
+            "categories_": [
+                _shown_labels(c, fitted.target.refinements.get(j))
+                for j, c in enumerate(fitted.encoder.columns)
+            ],
+            "k_": fitted.target.k,
             "classes_": fitted.target.classes.copy(),
             "informative_features_": fitted.target.relevance.informative.copy(),
             "feature_importances_": fitted.target.relevance.importances.copy(),
@@ -71,3 +119,13 @@ class Supervised(SingleTree):
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         return tags
+
+
+def _shown_labels(column: Column, refinement: Refinement | None) -> Array:
+    """Return a column's categories, with the labels that share a level in the clusters pooled."""
+    if refinement is None or column.n_ordered:
+        return column.categories.copy()
+    groups = refinement.groups[: len(column.labels)]
+    is_kept = groups < refinement.groups.max()
+    pooled = np.concatenate([column.labels[~is_kept], column.pooled])
+    return replace(column, labels=column.labels[is_kept], pooled=pooled).categories

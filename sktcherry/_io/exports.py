@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from math import prod
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,12 +13,14 @@ import numpy as np
 from .._encoding import objects
 from .._fitted import Fitted
 from .._kernels import Array
+from .._model import aligned
 from ..graph._junction_tree import Cluster
 from .files import PathLike, atomic_write
 
 _PLAIN = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")
 # Some readers look for the keywords even inside a name.
 _KEYWORD = re.compile("network|variable|probability|property|type|discrete|table|default")
+_MOST_SPELT_OUT = 1 << 20  # cells
 
 
 class _Node(NamedTuple):
@@ -34,15 +37,17 @@ def export(fitted: Fitted, path: PathLike) -> dict[str, tuple[Any, dict[str, Any
         raise ValueError(
             f"Cannot export to {str(path)!r}: the extension must be one of {list(_WRITERS)}."
         )
-    network = fitted.tree.network
-    steps = zip(network.structure.families, network.structure.split(np.exp(network.log_tables)))
-    by_variable = {family[-1]: (family[:-1], table) for family, table in steps}
+    by_variable = _conditionals(fitted)
     labels = [objects(column.categories).tolist() for column in fitted.columns]
+    # The variables past the user's own are coarse levels.
+    hidden = range(len(labels), len(by_variable))
+    labels += [list(range(by_variable[v][1].shape[-1])) for v in hidden]
     if suffix == ".uai":  # it has only positions
         names = [str(v) for v in range(len(labels))]
         states = [[str(level) for level in range(len(own))] for own in labels]
     else:
-        names, states = _identifiers(fitted.names), [_identifiers(own) for own in labels]
+        names = [*_identifiers(fitted.names), *(f"coarse__{v}" for v in hidden)]
+        states = [_identifiers(own) for own in labels]
     nodes = [_padded(_Node(names[v], states[v], *by_variable[v])) for v in range(len(labels))]
     with atomic_write(path) as file:
         file.writelines(f"{line}\n".encode("ascii") for line in _WRITERS[suffix](nodes))
@@ -50,6 +55,41 @@ def export(fitted: Fitted, path: PathLike) -> dict[str, tuple[Any, dict[str, Any
         n.name: (name, dict(zip(n.states, own)))
         for n, name, own in zip(nodes, fitted.names, labels)
     }
+
+
+def _conditionals(fitted: Fitted) -> dict[int, tuple[Cluster, Array]]:
+    """Return each variable's parents and table.
+
+    A classifier has some columns on coarse levels. They are spelt out on their fine ones if
+    the tables stay small. Otherwise the coarse levels become variables of their own.
+    """
+    network = fitted.tree.network
+    structure, refinements = network.structure, fitted.target.refinements if fitted.target else {}
+    steps = list(zip(structure.families, structure.split(np.exp(network.log_tables))))
+    cards, target = [column.n_levels for column in fitted.columns], len(structure.cards) - 1
+    is_small = sum(prod(cards[v] for v in family) for family, _ in steps) <= _MOST_SPELT_OUT
+    hidden = {} if is_small else {column: len(cards) + i for i, column in enumerate(refinements)}
+    result = {}
+    for family, table in steps:
+        *parents, variable = (hidden.get(v, v) for v in family)
+        for axis, v in enumerate(family):
+            if v in refinements and is_small:
+                table = table.take(refinements[v].groups, axis)
+        result[variable] = (tuple(parents), table)
+        if (column := family[-1]) not in refinements:
+            continue
+        groups, log_shares = refinements[column]
+        is_by_class = family[0] == target
+        shares = np.exp(log_shares if is_by_class else log_shares[0])
+        if is_small:
+            table *= aligned(shares, [target, column][not is_by_class :], family)
+        else:
+            is_inside = groups == np.arange(groups.max() + 1)[:, None]
+            result[column] = (
+                (target,) * is_by_class + (variable,),
+                shares[..., None, :] * is_inside,
+            )
+    return result
 
 
 def _padded(node: _Node) -> _Node:

@@ -40,7 +40,9 @@ def _from_1(state: State) -> State:
     order = list(range(len(columns) + (fitted["target"] is not None)))
     unstreamed = dict.fromkeys(["backlog", "settled"])
     trees = [{**tree, **unstreamed, "order": order, "n_iter": 1} for tree in fitted["trees"]]
-    return {**state, "fitted": {**fitted, "columns": columns, "trees": trees}}
+    k = int(state["parameters"].get("k", 3))
+    target = fitted["target"] and {**fitted["target"], "k": k, "refinements": []}
+    return {**state, "fitted": {**fitted, "columns": columns, "trees": trees, "target": target}}
 
 
 #: For each old version, the function that brings its state to the next.

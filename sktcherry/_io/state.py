@@ -18,7 +18,7 @@ from .._encoding import MAX_LEVELS, Encoder, Names
 from .._fitted import Fitted, Target
 from .._kernels import CODE, GAP, Array
 from .._learning import MAX_CLUSTER_SIZE, Backlog, FittedMixture, FittedTree, check_clusters
-from .._model import Network, Structure
+from .._model import Network, Refinement, Structure, log_group_sums
 from ..graph import JunctionTree
 from .checks import State, among, array, distribution, ensure, floats, integers, number, typed
 from .column_state import check_labels, check_schema, column_state, read_column
@@ -48,12 +48,19 @@ def from_state(state: State) -> Fitted:
     """Rebuild a fitted model, checking every field and their agreement."""
     encoder = _encoder(state)
     n_samples = number(state["n_samples"], "number of rows", 5e-324)
-    target = None if state["target"] is None else _target(state["target"], encoder.names)
+    target = None if state["target"] is None else _target(state["target"], encoder)
     cards = np.append(encoder.cards, len(target.classes)) if target else encoder.cards
+    for column, refinement in target.refinements.items() if target else ():
+        cards[column] = refinement.groups.max() + 1
     root = len(encoder.columns) if target else None
     trees = [_tree(tree, cards, root) for tree in typed(state["trees"], list, "trees")]
     if (mixture := state["mixture"]) is None:
         ensure(len(trees) == 1, "trees")
+        if target:
+            linked = trees[0].structure.neighbours[len(encoder.columns)]
+            ensure(
+                set(target.relevance.informative.tolist()).issubset(linked), "informative columns"
+            )
         return Fitted(encoder, trees[0], n_samples, target)
     ensure(target is None, "target")
     weights = distribution(mixture["weights"], "mixture weights", len(trees))
@@ -140,11 +147,19 @@ def _n_iter(value: Any) -> int:
 
 
 def _target_state(target: Target) -> State:
-    relevance = asdict(target.relevance)
-    return {"name": target.name, "classes": target.classes, "penalty": target.penalty, **relevance}
+    refinements = [[column, *own] for column, own in target.refinements.items()]
+    return {
+        "name": target.name,
+        "classes": target.classes,
+        "k": target.k,
+        "penalty": target.penalty,
+        "refinements": refinements,
+        **asdict(target.relevance),
+    }
 
 
-def _target(state: State, names: Names) -> Target:
+def _target(state: State, encoder: Encoder) -> Target:
+    names = encoder.names
     d = len(names)
     name, classes = (
         typed(state["name"], str, "target"),
@@ -158,4 +173,22 @@ def _target(state: State, names: Names) -> Target:
     ensure((ranking[informative] <= len(informative)).all(), "ranking")
     importances = floats(state["importances"], "importances", (d,), 0, 1 + 1e-9)
     penalty = None if state["penalty"] is None else number(state["penalty"], "penalty", 5e-324)
-    return Target(name, classes, Relevance(informative, importances, ranking), penalty)
+    refinements = dict(
+        _refinement(entry, encoder.cards, len(classes))
+        for entry in typed(state["refinements"], list, "refinements")
+    )
+    ensure(typed(state["k"], int, "order") >= 1, "order")
+    relevance = Relevance(informative, importances, ranking)
+    return Target(name, classes, relevance, state["k"], penalty, refinements)
+
+
+def _refinement(entry: list[Any], cards: Array, n_classes: int) -> tuple[int, Refinement]:
+    part = "refinements"
+    column, groups, log_shares = entry
+    ensure(0 <= typed(column, int, part) < len(cards), part)
+    groups = integers(groups, part, (cards[column],), 0, cards[column] - 1)
+    log_shares = floats(log_shares, part, (n_classes, cards[column]), -1e6, 1e-9)
+    ensure(
+        np.bincount(groups).all() and np.abs(log_group_sums(log_shares, groups)).max() < 1e-6, part
+    )
+    return column, Refinement(groups, log_shares)

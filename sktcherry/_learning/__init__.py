@@ -1,7 +1,7 @@
 """From codes to a density: the fitting path, EM and mixtures."""
 
-from .gaps import Stopping, completed
-from .indicators import indicators
+from .canonical import canonical_order
+from .gaps import Stopping
 from .limits import (
     AUTO_CLUSTER_CELLS,
     MAX_CLUSTER_SIZE,
@@ -28,10 +28,9 @@ __all__ = [
     "Recoding",
     "Stopping",
     "affordable_bins",
+    "canonical_order",
     "check_clusters",
     "check_order",
-    "completed",
-    "indicators",
     "most_levels",
     "recoded",
     "with_batch",

@@ -75,7 +75,7 @@ class Learner:
     stopping: Stopping = field(default_factory=Stopping)
     n_trees: int = 1  # that share the limits on memory
     caution: float = 1.0  # multiplies the strengths that alpha="auto" finds
-    is_final: bool = True  # or a step of a mixture's EM, which needs no exact tables
+    is_final: bool = True  # or the tables will be replaced, and need no exact EM
 
     @property
     def has_ladder(self) -> bool:

@@ -89,7 +89,7 @@ class Network:
             if kept:  # parents must be linked to each other
                 needed[kept[-1]].update(kept[:-1])
             steps.append((*kept, variable))
-        structure = Structure.of_families(steps[::-1], self.structure.cards, self.structure.root)
+        structure = Structure.in_order(steps[::-1], self.structure.cards, self.structure.root)
         return self.on(structure) if 2 * structure.n_cells <= self.structure.n_cells else self
 
     def on(self, structure: Structure) -> Network:

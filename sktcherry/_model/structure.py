@@ -32,7 +32,18 @@ class Structure:
             tree = JunctionTree([next(c for c in tree if root in c), *tree])
         self.tree, self.cards, self.root = tree, cards, root
         places = {variable: place for place, variable in enumerate(order)} | {root: -1}
-        self.families = families(tree, lambda v: places.get(v, len(places) + v))
+        self._lay_out(families(tree, lambda v: places.get(v, len(places) + v)))
+
+    @classmethod
+    def in_order(cls, steps: Sequence[Cluster], cards: Array, root: int | None = None) -> Structure:
+        """Make a structure whose steps, and their axes, stay exactly in the order given."""
+        structure = cls.__new__(cls)
+        structure.tree, structure.cards, structure.root = from_families(steps), cards, root
+        structure._lay_out(list(steps))
+        return structure
+
+    def _lay_out(self, steps: list[Cluster]) -> None:
+        self.families, cards = steps, self.cards
         sizes = cards.tolist()
         self.shapes = [tuple(sizes[v] for v in family) for family in self.families]
         strides: list[int] = []
@@ -48,13 +59,6 @@ class Structure:
         self.layout = Layout(cards, starts, members, np.array(strides), np.array(offsets))
         self.n_cells = offsets[-1]
         self.variables = members[starts[1:] - 1]
-
-    @classmethod
-    def of_families(
-        cls, steps: Sequence[Cluster], cards: Array, root: int | None = None
-    ) -> Structure:
-        """Make the structure in which each variable has the parents that stand before it."""
-        return cls(from_families(steps), cards, root, [family[-1] for family in steps])
 
     @property
     def n_parameters(self) -> int:

@@ -1,7 +1,15 @@
 """Summaries, plots, DOT and NetworkX."""
 
 from .frames import level_index
-from .graphs import plot, to_dot, to_networkx
+from .graphs import plot, plot_effect, to_dot, to_networkx
 from .summary import summary_html, summary_text
 
-__all__ = ["level_index", "plot", "summary_html", "summary_text", "to_dot", "to_networkx"]
+__all__ = [
+    "level_index",
+    "plot",
+    "plot_effect",
+    "summary_html",
+    "summary_text",
+    "to_dot",
+    "to_networkx",
+]

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._encoding import Column
 from .._extras import require
+from .._kernels import Array
 
 
 def level_index(column: Column) -> Any:
@@ -15,12 +16,18 @@ def level_index(column: Column) -> Any:
     pd = require("pandas", extra="pandas")
     if column.edges is None:
         return pd.Index(column.categories, tupleize_cols=False)
-    edges = column.edges
-    if column.inside is not None:  # so that the last bin includes the largest value
-        end = column.grid.values(column.grid.positions(edges[-1:]) + 1)
-        edges = np.concatenate([edges[:-1], np.maximum(end, edges[-1:])])
+    edges = closed_edges(column)
     breaks = pd.Index(edges.astype(float) if edges.dtype.kind == "f" else edges)
     if column.zone is not None:
         breaks = breaks.tz_localize("UTC").tz_convert(column.zone)
     intervals = pd.IntervalIndex.from_breaks(breaks, closed="left")
     return pd.Index([*intervals, None], dtype=object) if column.gap_is_level else intervals
+
+
+def closed_edges(column: Column) -> Array:
+    """Return a column's edges, with the last one a step past the largest value if it has steps."""
+    assert column.edges is not None
+    if column.inside is None:
+        return column.edges
+    end = column.grid.values(column.grid.positions(column.edges[-1:]) + 1)
+    return np.concatenate([column.edges[:-1], np.maximum(end, column.edges[-1:])])

@@ -85,21 +85,26 @@ def _outline(tree: JunctionTree) -> list[tuple[int, int, int]]:
 
 
 def draw_tree(fitted: Fitted, names: list[str], ax: Any) -> Any:
-    """One row per cluster, under its parent, with its separator and its gain to the right."""
+    """One row per cluster, under its parent, with its separator and its gain to the right.
+
+    A classifier's clusters show what they say about the target instead.
+    """
     tree = fitted.tree.structure.tree
     rows = _outline(tree)
+    gains = fitted.cluster_importances if fitted.target else fitted.cluster_gains
+    measure = "importance" if fitted.target else "gain (bits)"
     clusters = [listed(names, cluster) for cluster in tree]
     separators = [listed(names, separator) for separator in ((), *tree.separators)]
     left = {i: 2 * _PAD + depth * _INDENT for i, _, depth in rows}
     level = {i: (row + 1.7) * _ROW for row, (i, _, _) in enumerate(rows)}
     separator_x = max(left[i] + _width(clusters[i]) for i in left) + 6 * _PAD
     gain_x = separator_x + max(map(_width, [*separators, "separator"])) + 4 * _PAD
-    bar_x, top_gain = gain_x + _width("00.000"), max(*fitted.cluster_gains, 1e-12)
+    bar_x, top_gain = gain_x + _width("00.000"), max(*gains, 1e-12)
     canvas = _Canvas(ax, bar_x + 70, (len(rows) + 1.5) * _ROW)
-    for x, title in ((left[0], "cluster"), (separator_x, "separator"), (gain_x, "gain (bits)")):
+    for x, title in ((left[0], "cluster"), (separator_x, "separator"), (gain_x, measure)):
         canvas.text(x, 0.7 * _ROW, title, weight="bold")
     for i, parent, _ in rows:
-        y, gain = level[i], fitted.cluster_gains[i]
+        y, gain = level[i], gains[i]
         if i:
             x = left[parent] + _INDENT / 2
             canvas.line([(x, level[parent]), (x, y), (left[i], y)])

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 from scipy.sparse.csgraph import minimum_spanning_tree
 from sklearn.datasets import load_breast_cancer, load_wine
+from sklearn.ensemble import AdaBoostClassifier
 from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import log_loss
 from sklearn.naive_bayes import CategoricalNB
 from sklearn.preprocessing import OneHotEncoder
 
@@ -163,3 +165,104 @@ def test_many_rows_are_thinned_without_losing_a_rare_class(rng, monkeypatch):
     X = rng.integers(4, size=(20_000, 8))
     y = np.where(X[:, 0] + X[:, 1] == 6, 2, X[:, 2] > 1)
     assert TCherryClassifier().fit(X, y).score(X, y) == 1
+
+
+def test_the_order_follows_the_target(rng):
+    X = rng.integers(2, size=(2000, 8))
+    additive = rng.random(2000) < 1 / (1 + np.exp(3 - 2 * X[:, :3].sum(axis=1)))
+    targets = [additive, X[:, 0] ^ X[:, 1], X[:, 0] ^ X[:, 1] ^ X[:, 2]]
+    assert [TCherryClassifier().fit(X, y).k_ for y in targets] == [2, 3, 4]
+    assert TCherryClassifier(strategy="joint").fit(X, additive).k_ == 3
+
+
+def test_an_exhaustive_start_finds_three_columns_that_say_nothing_in_pairs(rng):
+    X = rng.integers(2, size=(2000, 120))
+    selector = TCherrySelector(4, start="exhaustive").fit(X, X[:, 17] ^ X[:, 40] ^ X[:, 101])
+    assert selector.get_support(indices=True).tolist() == [17, 40, 101]
+
+
+@pytest.mark.parametrize("strategy", ["selective", "augmented"])
+def test_the_tree_keeps_the_intercept_and_the_prior(rng, strategy):
+    factor = rng.normal(size=2000)
+    X = (factor[:, None] + rng.normal(size=(2000, 40)) > 0).astype(int)
+    y = factor + 0.3 * rng.normal(size=2000) > 1.5
+    model = TCherryClassifier(strategy=strategy).fit(X, y)
+    assert model.predict_proba(X)[:, 1].mean() == pytest.approx(y.mean(), abs=0.002)
+    assert model.predict_proba([[None] * 40])[0, 1] == pytest.approx(y.mean(), abs=1e-9)
+
+
+def weak_signal(rng, n):
+    X = rng.integers(4, size=(n, 20))
+    return X, rng.random(n) < np.where(X[:, 0] > 1, 0.75, 0.25)
+
+
+@pytest.mark.parametrize("way", ["twice", "bootstrap", "one class"])
+def test_copies_are_no_held_out_evidence(rng, way):
+    X, y = weak_signal(rng, 2500)
+    weights = {
+        "twice": 2,
+        "bootstrap": rng.poisson(1, 500),
+        "one class": np.where(y[:500] & (rng.random(500) < 0.3), 9, 1),
+    }
+    model = TCherryClassifier().fit(X[:500], y[:500], weights[way])
+    assert len(model.informative_features_) <= 3
+    assert log_loss(y[500:], model.predict_proba(X[500:])) < (0.75 if way == "one class" else 0.6)
+
+
+def test_the_penalty_is_judged_on_held_out_rows(rng):
+    X, y = weak_signal(rng, 2300)
+    model = TCherryClassifier(strategy="augmented").fit(X[:300], y[:300])
+    assert log_loss(y[300:], model.predict_proba(X[300:])) < 0.61
+
+
+def test_adaboost_can_use_it():
+    X, y = load_wine(return_X_y=True)
+    model = AdaBoostClassifier(TCherryClassifier(), n_estimators=3, random_state=0)
+    assert model.fit(X[::2], y[::2]).score(X[1::2], y[1::2]) > 0.85
+
+
+def test_a_fit_that_keeps_no_column_warns(rng):
+    with pytest.warns(UserWarning, match="No column is informative"):
+        TCherryClassifier().fit(
+            oracles.all_rows([2, 2, 2])[:, :2].repeat(9, axis=0), np.tile([0, 1], 4).repeat(9)
+        )
+
+
+def test_a_smooth_effect_is_learnt_from_few_rows_per_bin(rng):
+    x = np.sort(rng.uniform(-3, 3, 300))
+    model = TCherryClassifier().fit(x[:, None], rng.random(300) < 1 / (1 + np.exp(-x)))
+    odds = model.decision_function(x[:, None])
+    assert len(model.categories_[0]) > 30
+    assert np.abs(np.diff(odds)).sum() < 1.3 * np.ptp(odds)
+
+
+def test_labels_past_max_categories_keep_their_signal(rng):
+    labels = rng.integers(400, size=6000)
+    X, y = pd.DataFrame({"shop": [f"s{v}" for v in labels]}), labels % 2
+    model = TCherryClassifier().fit(X[:5000], y[:5000])
+    assert model.score(X[5000:], y[5000:]) > 0.99
+    assert (len(model.categories_[0]), model.categories_[0][-1]) == (64, "<other>")
+
+
+def test_a_gap_is_a_label_only_where_it_depends_on_the_class(rng):
+    X, y = oracles.with_gaps(rng, rng.normal(size=(600, 2)), 0.2), rng.integers(2, size=600)
+    X[:, 0] = np.where(y, np.nan, rng.normal(size=600))
+    model = TCherryClassifier().fit(X, y)
+    assert [labels[-1] is None for labels in model.categories_] == [True, False]
+    assert model.score(X, y) == 1
+
+
+@pytest.mark.parametrize("whole", [False, True])
+def test_the_selector_takes_a_numeric_target(rng, whole):
+    X = rng.normal(size=(600, 8))
+    price = 50_000 + 3000 * X[:, 0] + 3000 * X[:, 3] * X[:, 5] + 300 * rng.normal(size=600)
+    selector = TCherrySelector().fit(X, price.round() if whole else price)
+    assert {0, 3, 5} <= set(selector.get_support(indices=True))
+    assert selector.get_support().sum() <= 4
+    with pytest.raises(ValueError, match="needs numbers or dates"):
+        TCherrySelector(target_type="numeric").fit(X, ["a", "b"] * 300)
+
+
+def test_too_many_classes_are_refused():
+    with pytest.raises(ValueError, match="2,000 classes, and the limit is"):
+        TCherryClassifier().fit(np.arange(4000)[:, None] % 2, np.arange(4000) // 2)

@@ -24,7 +24,7 @@ ESTIMATORS = [
     TCherrySelector(),
 ]
 
-pytestmark = pytest.mark.filterwarnings("ignore:No features were selected")
+pytestmark = pytest.mark.filterwarnings("ignore:No (features were selected|column is informative)")
 
 
 def expected_failures(estimator):

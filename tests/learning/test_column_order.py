@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from sklearn.base import clone
 
-from sktcherry import TCherryJunctionTree, TCherryMixture
+from sktcherry import TCherryClassifier, TCherryJunctionTree, TCherryMixture
 
 import oracles
 
@@ -17,6 +17,8 @@ ESTIMATORS = [
     TCherryJunctionTree(smoothing="laplace"),
     TCherryMixture(2, max_iter=3),
     TCherryMixture(2, method="bagging"),
+    TCherryClassifier(),
+    TCherryClassifier(strategy="joint"),
 ]
 
 

@@ -1,0 +1,85 @@
+"""How strongly the residuals speak for a term, and which prior suits it.
+
+Near the present fit the log-likelihood is quadratic in a term's coefficients. With slope g
+and curvature h for a coefficient whose prior has variance v, the term's *evidence*, the log
+of its Bayes factor, is
+
+    Σ [g² / (h + 1/v) - log(1 + h v)] / 2.
+
+This estimates the gain on rows that the term has not seen. The variances are the term's
+spectrum at some smoothness, times an amplitude. Both are chosen to maximize the evidence.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels import Array, looking
+from .basis import Term
+
+_SMOOTHNESSES = (0.0, 0.5, 1.0, 1.5, 2.0)
+_AMPLITUDES = 3.0 ** np.arange(-7, 5)
+
+
+class Residuals(NamedTuple):
+    """Weighted, by row and class. With two classes only the second has a column."""
+
+    both: Array  # (n, 2 c) the slopes, and then the curvatures
+
+    @property
+    def slopes(self) -> Array:
+        return self.both[:, : self.both.shape[1] // 2]
+
+    @property
+    def curvatures(self) -> Array:
+        return self.both[:, self.both.shape[1] // 2 :]
+
+
+class Offer(NamedTuple):
+    """What a term would add."""
+
+    evidence: float  # nats
+    variances: Array  # (coefficients,)
+    coefficients: Array  # (coefficients, c) after one Newton step
+
+
+def offer(term: Term, residuals: Residuals) -> Offer:
+    """Weigh a new term."""
+    sums = np.zeros((term.n_cells + 1, residuals.both.shape[1]), residuals.both.dtype)
+    looking.add_up(term.cells[None], np.zeros(1, np.intp), residuals.both, sums)
+    by_cell = Residuals(sums[:-1])
+    slopes, curvatures = term.project(by_cell.slopes), term.project(by_cell.curvatures, power=2)
+    n_columns = slopes.shape[1]
+    # The classes' log-odds are defined only up to their sum.
+    freedom = 1 if n_columns == 1 else 1 - 1 / n_columns
+    squares = slopes**2 * freedom
+
+    def evidence(variances: Array) -> float:
+        ratios = curvatures * variances[:, None]
+        gains = squares * variances[:, None] / (1 + ratios) - freedom * np.log1p(ratios)
+        return float(gains.sum()) / 2
+
+    best = (-np.inf, np.empty(0))
+    start = len(_AMPLITUDES) // 2
+    for smoothness in _SMOOTHNESSES if any(axis.is_ordered for axis in term.axes) else (1.0,):
+        spectrum = term.spectrum(smoothness)
+        start, gained = _climb(lambda i, s=spectrum: evidence(_AMPLITUDES[i] * s), start)
+        if gained > best[0] + 1e-9:
+            best = (gained, _AMPLITUDES[start] * spectrum)
+    gained, variances = best
+    return Offer(gained, variances, freedom * slopes / (curvatures + 1 / variances[:, None]))
+
+
+def _climb(function: Callable[[int], float], start: int) -> tuple[int, float]:
+    """Find the amplitude at which a function peaks, from a guess."""
+    best = function(start)
+    for step in (1, -1):
+        here = start
+        while 0 <= here + step < len(_AMPLITUDES) and (value := function(here + step)) > best:
+            here, best = here + step, value
+        if here != start:
+            return here, best
+    return start, best

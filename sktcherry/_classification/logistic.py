@@ -1,0 +1,142 @@
+"""Fit the terms' coefficients θ by penalized conditional likelihood.
+
+A row's log-odds are an intercept plus its cell of each term's table. With each coefficient's
+prior variance v, the objective is
+
+    Σ_rows weight · (-log P(class | row)) + Σ θ² / 2v.
+
+Several models that differ only in the rows' weights, the folds, are fitted side by side.
+Coefficients have the shape (all coefficients, models, c), with the intercept first. c is 1
+for two classes, and else their number.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import reduce
+from itertools import chain, pairwise
+
+import numpy as np
+
+from .._counting import Workers
+from .._kernels import Array, Codes, Weights, looking
+from .basis import Term
+from .descent import minimized
+
+_INTERCEPT_VARIANCE = 1e4
+_MEMORY = 8  # steps that L-BFGS remembers
+
+
+class Logistic:
+    """A multinomial logistic model of some terms."""
+
+    def __init__(
+        self, terms: Sequence[Term], classes: Codes, n_classes: int, workers: Workers
+    ) -> None:
+        self.terms, self.classes, self.workers = list(terms), classes, workers
+        self.width = 1 if n_classes == 2 else n_classes
+        self.starts = np.cumsum([1, *(term.n_coefficients for term in terms)])
+        # Every term has a last cell for its gaps.
+        self._cell_starts = np.cumsum([0, *(term.n_cells + 1 for term in terms)])
+        self._cells = np.array([term.cells for term in terms], np.uint16).reshape(
+            len(terms), len(classes)
+        )
+        # Many classes are worth single precision, which halves the time of a step.
+        self._dtype = np.float32 if self.width > 4 else np.float64
+
+    def split(self, coefficients: Array) -> list[Array]:
+        """Return each term's part of the coefficients."""
+        return [coefficients[start:end] for start, end in pairwise(self.starts)]
+
+    def log_odds(self, coefficients: Array) -> Array:
+        """Return (n, models, c) scores."""
+        return self._rows_log_odds(
+            self._tables(coefficients), coefficients[0], slice(0, len(self.classes))
+        )
+
+    def minimize(self, start: Array, weights: Weights, n_steps: int) -> Array:
+        """Improve the coefficients by L-BFGS. `weights` is (n, models)."""
+        variances = np.concatenate(
+            [[_INTERCEPT_VARIANCE], *(term.variances for term in self.terms)]
+        )
+        precisions = 1 / variances[:, None, None]
+        weights = weights[:, :, None]
+
+        def objective(coefficients: Array) -> tuple[float, Array]:
+            losses, errors = self._weighted_losses_and_errors(coefficients, weights)
+            pull = precisions * coefficients
+            value = losses.sum() + (pull * coefficients).sum() / 2
+            return float(value), pull - self._project(errors, 1)
+
+        errors = np.abs(losses_and_errors(self.log_odds(start), self.classes)[1])
+        curvatures = self._project(
+            np.maximum(errors * (1 - errors), 1e-3 / self.width) * weights, 2
+        )
+        return minimized(objective, start, 1 / (curvatures + precisions), n_steps, _MEMORY)
+
+    def _tables(self, coefficients: Array) -> Array:
+        flat = coefficients.reshape(len(coefficients), -1)
+        tables = np.zeros((self._cell_starts[-1], flat.shape[1]), self._dtype)
+        for term, own, start in zip(self.terms, self.split(flat), self._cell_starts):
+            tables[start : start + term.n_cells] = term.table(own)
+        return tables
+
+    def _rows_log_odds(self, tables: Array, intercepts: Array, rows: slice) -> Array:
+        result = np.empty((rows.stop - rows.start, intercepts.size), self._dtype)
+        result[:] = intercepts.ravel()
+        looking.look_up(self._cells[:, rows], self._cell_starts, tables, result)
+        return result.reshape(-1, *intercepts.shape)
+
+    def _weighted_losses_and_errors(
+        self, coefficients: Array, weights: Weights
+    ) -> tuple[Array, Array]:
+        tables, n_rows = self._tables(coefficients), len(self.classes)
+        losses = np.empty((n_rows, coefficients.shape[1]))
+        errors = np.empty((n_rows, *coefficients.shape[1:]), self._dtype)
+
+        def fill(rows: slice) -> None:
+            log_odds = self._rows_log_odds(tables, coefficients[0], rows)
+            own_losses, own_errors = losses_and_errors(log_odds, self.classes[rows])
+            np.multiply(own_losses, weights[rows, :, 0], out=losses[rows])
+            np.multiply(own_errors, weights[rows], out=errors[rows])
+
+        self.workers.share(fill, n_rows, (len(self.terms) / 2 + 10) * tables.shape[1])
+        return losses, errors
+
+    def _project(self, values: Array, power: int) -> Array:
+        """Sum (n, models, c) values with each coefficient's function, or with its square."""
+        flat = values.reshape(len(values), -1).astype(self._dtype, copy=False)
+        sums = np.zeros((self._cell_starts[-1], flat.shape[1]), self._dtype)
+
+        def project(some: slice) -> list[Array]:
+            starts = self._cell_starts[some]
+            looking.add_up(self._cells[some], starts, flat, sums)
+            return [
+                term.project(sums[s : s + term.n_cells], power)
+                for term, s in zip(self.terms[some], starts)
+            ]
+
+        parts = chain(*self.workers.share(project, len(self.terms), flat.size / 2))
+        return np.concatenate([np.einsum("ij->j", flat)[None], *parts], dtype=float).reshape(
+            -1, *values.shape[1:]
+        )
+
+
+def losses_and_errors(log_odds: Array, classes: Codes) -> tuple[Array, Array]:
+    """Return -log P(class), as (n, models), and the truth less P, as (n, models, c)."""
+    if log_odds.shape[2] == 1:
+        signs = 2.0 * classes[:, None] - 1
+        margins = np.clip(signs * log_odds[:, :, 0], -700, 700)
+        against = np.exp(-margins)
+        return np.log1p(against), (signs * against / (1 + against))[:, :, None]
+    rows = np.arange(len(classes))
+    # NumPy is slow to reduce a short last axis.
+    is_short = log_odds.shape[2] < 16
+    tops = reduce(np.maximum, np.moveaxis(log_odds, 2, 0)) if is_short else log_odds.max(axis=2)
+    shifted = log_odds - tops[:, :, None]
+    own = shifted[rows, :, classes]
+    errors = np.exp(shifted, out=shifted)
+    totals = np.einsum("ijk->ij", errors)
+    errors /= -totals[:, :, None]
+    errors[rows, :, classes] += 1
+    return np.log(totals) - own, errors

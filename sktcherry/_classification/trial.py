@@ -1,0 +1,158 @@
+"""A logistic model that grows a term at a time, with rows held out to judge it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+
+from .._counting import Sample, Workers
+from .._kernels import Array
+from ..graph._junction_tree import Cluster
+from .basis import Term
+from .evidence import Offer, Residuals
+from .logistic import Logistic, losses_and_errors
+
+_MANY_ROWS = 5000  # from which two folds and fewer steps are enough
+_WIDENING = 3.0  # of every variance, in one attempt
+_MOST_WIDENINGS = 6
+_MOST_LEVELLINGS = 2
+_CLEAR_GAIN = 0.1  # nats
+
+
+class Trial:
+    """There is a model for each of a few folds, fitted on the other rows.
+
+    Residuals are those of the held-out rows. On its own rows a rich model has hardly any.
+    """
+
+    def __init__(self, sample: Sample, rng: np.random.Generator, workers: Workers) -> None:
+        self.classes, self.n_classes = sample.codes()[:, -1].astype(np.intp), int(sample.cards[-1])
+        self.workers = workers
+        self.weights = sample.weights / sample.unit  # (n,) in independent rows
+        self._units = sample.own_weights / sample.unit
+        self.is_small = len(sample) < _MANY_ROWS
+        n_folds, self._n_steps = (3, 20) if self.is_small else (2, 12)
+        self._held_out = (
+            sample.fold_weights(n_folds, rng, self.classes).T / sample.unit
+        )  # (n, folds)
+        self._training = np.maximum(self.weights[:, None] - self._held_out, 0)
+        prior = np.log(np.bincount(self.classes, self.weights, self.n_classes) + 1e-9)
+        intercept = prior[1:] - prior[0] if self.n_classes == 2 else prior - prior.mean()
+        self.intercept = np.tile(intercept, (1, n_folds, 1))
+        self.coefficients: dict[Term, Array] = {}  # each (coefficients, folds, c)
+        self.loss = np.inf  # held out, in nats over all rows, at the last refit
+        self._log_odds = np.tile(intercept, (len(sample), 1, 1))  # (n, 1, c) held out
+        self._residuals: Residuals | None = None
+
+    @property
+    def terms(self) -> list[Term]:
+        return list(self.coefficients)
+
+    def copy(self) -> Trial:
+        """Return a trial that can go its own way."""
+        other = copy(self)
+        other.coefficients = {replace(term): own for term, own in self.coefficients.items()}
+        return other
+
+    def residuals(self) -> Residuals:
+        """Return the residuals of the held-out rows."""
+        if self._residuals is None:
+            errors = losses_and_errors(self._log_odds, self.classes)[1][:, 0]
+            # Midway between the model's curvature p (1 - p) and the errors' squares, so that
+            # one surprising row in a rare cell does not count as strong evidence.
+            weights = self.weights[:, None]
+            curvatures = np.abs(errors) / 2 * weights
+            # Where the heavy rows are the hard ones, the weights overstate the evidence.
+            heavy = np.einsum("ij,i", curvatures, self._units).sum()
+            excess = max(heavy / (curvatures.sum() + 1e-300), 1)
+            dtype = np.float32 if self.n_classes > 4 else np.float64
+            self._residuals = Residuals(
+                (np.hstack([errors * weights, curvatures]) / excess).astype(dtype)
+            )
+        return self._residuals
+
+    def add(self, term: Term, offered: Offer) -> None:
+        """Take a term in, and step part of the way, so that like terms can share an effect."""
+        term.variances = offered.variances
+        # The folds start from nothing, since the step has seen their held-out rows.
+        self.coefficients[term] = np.zeros((term.n_coefficients, *self.intercept.shape[1:]))
+        change = np.pad(term.table(offered.coefficients), ((0, 1), (0, 0)))[term.cells, None]
+        before = self._loss(self._log_odds)
+        for length in (0.5, 0.1):
+            if self._loss(log_odds := self._log_odds + length * change) <= before:
+                self._log_odds, self._residuals = log_odds, None
+                return
+
+    def refit(self) -> float:
+        """Fit all coefficients together, and return the held-out loss."""
+        model = Logistic(self.terms, self.classes, self.n_classes, self.workers)
+        start = np.concatenate([self.intercept, *self.coefficients.values()])
+        fitted = model.minimize(start, self._training, self._n_steps)
+        self.intercept, self.coefficients = fitted[:1], dict(zip(self.terms, model.split(fitted)))
+        log_odds, shares = model.log_odds(fitted), self._held_out / self.weights[:, None]
+        self._log_odds, self._residuals = (
+            (log_odds * shares[:, :, None]).sum(axis=1, keepdims=True),
+            None,
+        )
+        self.loss = float((losses_and_errors(log_odds, self.classes)[0] * self._held_out).sum())
+        return self.loss
+
+    def tuned(self) -> Trial:
+        """Level the priors, and widen or narrow them all, while the held-out loss falls."""
+        best = self
+        for _ in range(_MOST_LEVELLINGS):
+            trial = best.copy()
+            _level(trial.terms)
+            if len(trial.terms) < 2 or trial.refit() > best.loss - _CLEAR_GAIN:
+                break
+            best = trial
+        # Log-odds that would gain by being scaled up call for wider priors.
+        is_timid = best._loss(1.05 * best._log_odds) < best._loss(best._log_odds)
+        factor = _WIDENING if is_timid else 1 / _WIDENING
+        for attempt in range(_MOST_WIDENINGS):
+            trial = best.copy()
+            for term in trial.terms:
+                term.variances = term.variances * factor
+            if trial.refit() < best.loss - _CLEAR_GAIN:
+                best = trial
+            elif attempt == 0 and self.is_small:
+                factor = 1 / factor
+            else:
+                break
+        return best
+
+    def final(self) -> tuple[Array, dict[Cluster, Array]]:
+        """Fit on all rows. Return the intercepts and each term's table, with the classes last."""
+        model = Logistic(self.terms, self.classes, self.n_classes, self.workers)
+        start = np.concatenate([self.intercept, *self.coefficients.values()]).mean(
+            axis=1, keepdims=True
+        )
+        fitted = model.minimize(start, self.weights[:, None], 3 * self._n_steps)[:, 0]
+        tables = {
+            term.columns: _by_class(term.table(own)).reshape(*term.levels, -1)
+            for term, own in zip(self.terms, model.split(fitted))
+        }
+        return _by_class(fitted[:1])[0], tables
+
+    def _loss(self, log_odds: Array) -> float:
+        return float((losses_and_errors(log_odds, self.classes)[0][:, 0] * self.weights).sum())
+
+
+def _by_class(log_odds: Array) -> Array:
+    """Give each of two classes half of the log-odds."""
+    return np.hstack([-log_odds, log_odds]) / 2 if log_odds.shape[1] == 1 else log_odds
+
+
+def _level(terms: Sequence[Term]) -> None:
+    """Widen each prior halfway, in logarithms, to the upper quartile of the terms of its size.
+
+    A term that says little alone may say much in concert with others.
+    """
+    for size in {len(term.columns) for term in terms}:
+        alike = [term for term in terms if len(term.columns) == size]
+        typical = np.quantile([term.variances.sum() for term in alike], 0.75)
+        for term in alike:
+            term.variances = term.variances * max(np.sqrt(typical / term.variances.sum()), 1)

@@ -1,0 +1,89 @@
+"""What single columns do to a classifier's scores.
+
+The scores are a sum of tables. Averaging a table over some of its columns, each by its own
+frequencies, leaves what the others do. The *Shapley value* of a column is what revealing it
+adds, on average over all orders; it splits what several columns do together evenly.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+from math import comb, prod
+
+import numpy as np
+
+from .._kernels import CODE, GAP, Array, Codes, Logs
+from .classes import ClassModel
+
+_MOST_PLAYERS = 8  # a wider table is split evenly as a whole
+_LEAST_LOG = -700.0  # stands for the logarithm of 0
+
+
+class Effects:
+    """`shares` has the frequencies of each informative column's coarse levels."""
+
+    def __init__(self, model: ClassModel, shares: Mapping[int, Array]) -> None:
+        self.model, self.shares = model, shares
+
+    def along(self, columns: Sequence[int], cards: Sequence[int]) -> Logs:
+        """Return the mean scores at each fine level of some columns, as (levels..., classes)."""
+        model = self.model
+        codes = np.full((prod(cards), model.target), GAP, CODE)
+        codes[:, columns] = np.indices(cards).reshape(len(cards), -1).T
+        coarse, scores = model.coarse(codes), np.maximum(model.log_prior, _LEAST_LOG)
+        for members, table in self._tables():
+            scores = scores + table[tuple(np.maximum(coarse[:, members], GAP).T)]
+        for column, fine in self._fine_tables():
+            scores = scores + fine[codes[:, column]]
+        return np.broadcast_to(scores, (len(codes), len(model.log_prior))).reshape(*cards, -1)
+
+    def shapley_values(self, codes: Codes) -> Logs:
+        """Return (n, columns, classes) values. A gap gets 0."""
+        codes = np.maximum(codes, GAP)
+        coarse = self.model.coarse(codes)
+        values = np.zeros((*codes.shape, len(self.model.log_prior)))
+        for members, table in self._tables():
+            values[:, members] += _table_values(table, coarse[:, members])
+        for column, fine in self._fine_tables():
+            values[:, column] += fine[codes[:, column]] - fine[GAP]
+        return values
+
+    def _tables(self) -> Iterator[tuple[list[int], Logs]]:
+        """Yield each table with the classes last. Its other axes end with their mean."""
+        for (_, *members), table in self.model.steps:
+            table = np.moveaxis(np.maximum(table, _LEAST_LOG), 0, -1)
+            for axis, column in enumerate(members):
+                mean = np.tensordot(self.shares[column], table, (0, axis))
+                table = np.concatenate([table, np.expand_dims(mean, axis)], axis)
+            yield members, table
+
+    def _fine_tables(self) -> Iterator[tuple[int, Logs]]:
+        """Do the same for the refinements."""
+        for column in self.model.blanket:
+            if column in self.model.refinements:
+                groups, log_shares = self.model.refinements[column]
+                shares = self.shares[column][groups] * (
+                    np.exp(self.model.log_prior) @ np.exp(log_shares)
+                )
+                yield column, np.vstack([log_shares.T, log_shares @ shares])
+
+
+def _table_values(table: Logs, codes: Codes) -> Logs:
+    """Return the (n, members, classes) Shapley values of one table. GAP picks a mean."""
+    m = codes.shape[1]
+    if m > _MOST_PLAYERS:
+        is_seen = codes >= 0
+        whole = table[tuple(codes.T)] - table[(GAP,) * m]
+        return (
+            whole[:, None]
+            * (is_seen / np.maximum(is_seen.sum(axis=1, keepdims=True), 1))[:, :, None]
+        )
+    values = np.zeros((*codes.shape, table.shape[-1]))
+    for shown in product([False, True], repeat=m):
+        size, scores = sum(shown), table[tuple(np.where(shown, codes, GAP).T)]
+        for member, is_shown in enumerate(shown):
+            # The share of all orders in which the others of this set come just before it.
+            orders = 1 / (m * comb(m - 1, size - is_shown))
+            values[:, member] += (orders if is_shown else -orders) * scores
+    return values
