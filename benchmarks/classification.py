@@ -9,7 +9,6 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from sklearn import datasets
 from sklearn.base import clone
 from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
@@ -19,7 +18,15 @@ from sklearn.model_selection import GridSearchCV, StratifiedKFold
 
 from sktcherry import TCherryClassifier, TCherrySelector
 
-from common import arguments, classification_tables, header, ordinal, row, timed
+from common import (
+    arguments,
+    classification_tables,
+    header,
+    ordinal,
+    row,
+    timed,
+    with_shuffled_columns,
+)
 
 FOLDS = StratifiedKFold(5, shuffle=True, random_state=0)
 FOREST = RandomForestClassifier(random_state=0)
@@ -85,14 +92,11 @@ def variants(tables):
 
 
 def noise(tables):
-    header("With 100 shuffled columns", "table", "accuracy before", "after", "added columns kept")
-    rng, lines = np.random.default_rng(0), []
+    header("With 100 shuffled columns", "table", "log loss before", "after", "added columns kept")
+    lines = []
     for name, X, y in tables:
-        added = {
-            f"noise{j}": rng.permutation(X.iloc[:, j % X.shape[1]].to_numpy()) for j in range(100)
-        }
-        after = validate(TCherryClassifier(), X.join(pd.DataFrame(added)), y, X.shape[1])
-        lines.append([validate(TCherryClassifier(), X, y)[0], after[0], after[4]])
+        after = validate(TCherryClassifier(), with_shuffled_columns(X), y, X.shape[1])
+        lines.append([validate(TCherryClassifier(), X, y)[1], after[1], after[4]])
         row(name, *lines[-1])
     row("mean", *np.mean(lines, axis=0), digits=4)
 

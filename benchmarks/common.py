@@ -62,6 +62,17 @@ def mixed_table(folder, name, n_rows=None):
     return table.sample(frac=1, random_state=0).reset_index(drop=True)[:n_rows]
 
 
+def with_shuffled_columns(X, n_added=100):
+    """Add shuffled copies of a frame's columns."""
+    import pandas as pd
+
+    rng = np.random.default_rng(0)
+    added = {
+        f"noise{j}": rng.permutation(X.iloc[:, j % X.shape[1]].to_numpy()) for j in range(n_added)
+    }
+    return X.join(pd.DataFrame(added, X.index))
+
+
 def ordinal(frame):
     """Number the labels of text columns, for the models that take only numbers."""
     return frame.apply(lambda c: c if c.dtype.kind in "iuf" else c.factorize(sort=True)[0])
