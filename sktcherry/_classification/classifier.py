@@ -12,14 +12,14 @@ import numpy as np
 from .._counting import Sample, View, coarsened, regrouped
 from .._kernels import Array, Positions
 from .._learning import FittedTree, Learner, canonical_order
-from .._model import Network, Refinement, Structure
+from .._model import ClassModel, Network, Refinement, Structure
 from .._search import Found, grow
 from ..graph import JunctionTree
 from ..graph._junction_tree import Cluster, from_families
-from .basis import Columns, Term
-from .calibration import LogOdds, with_log_odds
+from .basis import Columns
 from .cover import Cover
-from .levels import counted_refinement, level_groups, split_effect
+from .levels import counted_refinement, level_groups
+from .refit import refitted
 from .selection import Selection, select, weigh
 from .trial import Trial
 
@@ -37,7 +37,6 @@ _MOST_ROWS = 200_000
 _SEARCHED_ROWS = 20_000  # for the links that involve no target, and for nominations
 _CLUSTER_CELLS = 1 << 20
 _TOTAL_CELLS = 1 << 21
-_INTERACTION = 0.25  # under a given penalty, each further column shrinks a term's variance so
 
 
 @dataclass(frozen=True)
@@ -144,9 +143,14 @@ class ClassLearner:
             else search.k
         )
         fitted = FittedClassifier(tree, _relevance(selection), refinements, k)
-        if self.discriminative and kept and sample.cards[-1] > 1:
-            return self._discriminate(fitted, selection.trial, sample.total / sample.unit)
-        return fitted
+        if not (self.discriminative and kept and sample.cards[-1] > 1):
+            return fitted
+        model, penalty = refitted(
+            ClassModel(tree.network, refinements), selection.trial, self.penalty, thinned
+        )
+        self.learner.workers.progress("discriminative fit", 1, 1)
+        tree = replace(tree, network=model.network)
+        return replace(fitted, tree=tree, refinements=model.refinements, penalty=penalty)
 
     def _fit_unselected(self, sample: Sample) -> FittedTree:
         """Fit the "joint" or the "augmented" tree."""
@@ -203,29 +207,6 @@ class ClassLearner:
             sample, Found(tree, start, order), target
         )
 
-    def _discriminate(
-        self, fitted: FittedClassifier, trial: Trial, n_rows: float
-    ) -> FittedClassifier:
-        """Refit the target's clusters for prediction."""
-        trial = _with_penalty(trial, self.penalty)
-        intercepts, tables = trial.final()
-        network, refinements = fitted.tree.network, dict(fitted.refinements)
-        log_prior = network.log_tables[: len(intercepts)]
-        for column in fitted.relevance.informative.tolist():
-            if column in refinements:
-                tables[column,], refinements[column] = split_effect(
-                    tables[column,], refinements[column], log_prior
-                )
-        network = with_log_odds(network, LogOdds(intercepts, tables), n_rows)
-        self.learner.workers.progress("discriminative fit", 1, 1)
-        penalty = _typical_penalty(trial) if isinstance(self.penalty, str) else float(self.penalty)
-        return replace(
-            fitted,
-            tree=replace(fitted.tree, network=network),
-            refinements=refinements,
-            penalty=penalty,
-        )
-
 
 class _Inner(NamedTuple):
     families: list[Cluster]
@@ -268,33 +249,6 @@ def _relevance(selection: Selection) -> Relevance:
     is_informative = np.isin(np.arange(len(gains)), informative)
     order = np.lexsort([-selection.alone.round(6), -gains.round(6), ~is_informative])
     return Relevance(informative, gains / (gains.sum() or 1), np.argsort(order) + 1)
-
-
-def _with_penalty(trial: Trial, penalty: float | str) -> Trial:
-    """Give every term the prior that a given penalty means, or let the rows choose them."""
-    if isinstance(penalty, str):
-        if not np.isfinite(trial.loss):
-            trial.refit()
-        return trial.tuned()
-    for term in trial.terms:
-        term.variances = _plain_variances(term, trial) / penalty
-    trial.refit()
-    return trial
-
-
-def _plain_variances(term: Term, trial: Trial) -> Array:
-    """Return the prior under an L2 penalty of 1 on each cell's log-odds for each class."""
-    return (
-        term.spectrum(1.0)
-        * _INTERACTION ** (len(term.columns) - 1)
-        * (2 if trial.n_classes == 2 else 1)
-    )
-
-
-def _typical_penalty(trial: Trial) -> float:
-    """Return the one penalty that comes closest to the terms' own priors."""
-    ratios = [_plain_variances(term, trial).sum() / term.variances.sum() for term in trial.terms]
-    return float(np.median(ratios))
 
 
 def with_class_weights(fitted: FittedTree, weights: Array) -> FittedTree:

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .._counting import Sample, Workers
 from .._kernels import Array
-from ..graph._junction_tree import Cluster
 from .basis import Term
+from .calibration import LogOdds
 from .evidence import Offer, Residuals
 from .logistic import Logistic, losses_and_errors
 
@@ -20,6 +21,14 @@ _WIDENING = 3.0  # of every variance, in one attempt
 _MOST_WIDENINGS = 6
 _MOST_LEVELLINGS = 2
 _CLEAR_GAIN = 0.1  # nats
+_INTERCEPT_STEPS = 20
+
+
+class Solution(NamedTuple):
+    """The fit to all rows."""
+
+    odds: LogOdds
+    rows: Array  # (n, 1, c) the log-odds of each
 
 
 class Trial:
@@ -124,18 +133,39 @@ class Trial:
                 break
         return best
 
-    def final(self) -> tuple[Array, dict[Cluster, Array]]:
-        """Fit on all rows. Return the intercepts and each term's table, with the classes last."""
+    def final(self) -> Solution:
+        """Fit on all rows."""
         model = Logistic(self.terms, self.classes, self.n_classes, self.workers)
         start = np.concatenate([self.intercept, *self.coefficients.values()]).mean(
             axis=1, keepdims=True
         )
-        fitted = model.minimize(start, self.weights[:, None], 3 * self._n_steps)[:, 0]
+        fitted = model.minimize(start, self.weights[:, None], 3 * self._n_steps)
         tables = {
-            term.columns: _by_class(term.table(own)).reshape(*term.levels, -1)
+            term.columns: _by_class(term.table(own[:, 0])).reshape(*term.levels, -1)
             for term, own in zip(self.terms, model.split(fitted))
         }
-        return _by_class(fitted[:1])[0], tables
+        return Solution(LogOdds(_by_class(fitted[0])[0], tables), model.log_odds(fitted))
+
+    def scaled(self, solution: Solution, scale: float) -> tuple[LogOdds, float]:
+        """Scale the log-odds, with intercepts that keep each class's mean probability.
+
+        Return too the mean held-out loss that this scale gives.
+        """
+        totals = np.bincount(self.classes, self.weights, self.n_classes)
+        shift = np.zeros(solution.rows.shape[2])
+        for _ in range(_INTERCEPT_STEPS):
+            errors = losses_and_errors(scale * solution.rows + shift, self.classes)[1][:, 0]
+            slopes = np.einsum("i,ij->j", self.weights, errors)
+            if np.abs(slopes).max() < 1e-4 * totals.sum():
+                break
+            curvatures = np.einsum("i,ij->j", self.weights, np.abs(errors) * (1 - np.abs(errors)))
+            shift += np.clip(slopes / (curvatures + 1), -1, 1) * (1 if self.n_classes == 2 else 0.5)
+        intercepts, tables = solution.odds
+        odds = LogOdds(
+            scale * intercepts + _by_class(shift[None])[0],
+            {c: scale * t for c, t in tables.items()},
+        )
+        return odds, self._loss(scale * self._log_odds + shift) / totals.sum()
 
     def _loss(self, log_odds: Array) -> float:
         return float((losses_and_errors(log_odds, self.classes)[0][:, 0] * self.weights).sum())
