@@ -2,9 +2,11 @@
 
 from .cells import ORDERED_KINDS, Cells, objects, read_cells
 from .column import FAILS, HELPS, UNSEEN, UNTESTED, Column
+from .conditions import Condition
 from .containers import as_output, read_table
 from .copies import copy_units
 from .encoder import Block, Encoder
+from .facts import SMOOTH, Facts, read_facts
 from .grid import FARTHEST, Grid
 from .growth import grown
 from .guess import FEWEST_BINS, MAX_LEVELS
@@ -27,6 +29,7 @@ __all__ = [
     "HELPS",
     "MAX_LEVELS",
     "ORDERED_KINDS",
+    "SMOOTH",
     "UNSEEN",
     "UNTESTED",
     "Block",
@@ -34,8 +37,10 @@ __all__ = [
     "Cells",
     "Column",
     "ColumnOptions",
+    "Condition",
     "DateForm",
     "Encoder",
+    "Facts",
     "Form",
     "Grid",
     "Inside",
@@ -53,6 +58,7 @@ __all__ = [
     "named_zone",
     "objects",
     "read_cells",
+    "read_facts",
     "read_table",
     "read_target",
     "target_name",

@@ -192,7 +192,7 @@ class Column:
             positions[picks >= 0] = (
                 self.inside.modes[0][bins]
                 if rng is None
-                else self.inside.quantiles(bins, rng.random(len(bins)))
+                else self.inside.draw(bins, rng.random(len(bins)))
             )
             return self.at(positions)
         if len(self.pooled):

@@ -102,25 +102,6 @@ class Encoder:
                 log_shares[j] = cells.spread(shares, 0)
         return Block(rows, codes, log_shares)
 
-    def evidence(self, evidence: Mapping[Any, Any] | None) -> Array:
-        """Encode ``{column: label}`` as one row."""
-        if not isinstance(evidence, Mapping | None):
-            raise TypeError(f"evidence must be a dict of {{column: label}}, got {evidence!r}.")
-        row = np.full(len(self.columns), GAP, CODE)
-        positions = [self.names.position(name, "evidence") for name in evidence or {}]
-        if len(set(positions)) < len(positions):
-            raise ValueError(f"evidence names a column twice: {evidence}.")
-        for j, label in zip(positions, (evidence or {}).values()):
-            with self.names.blame(j):
-                given = read_cells(objects([label]))
-                cells, _ = self.columns[j].read(given)
-                if len(cells.values) < len(given.values):
-                    raise self._unknown(j, label)
-                (row[j],) = cells.spread(self.columns[j].encode(cells.values)[0], self._gap_code(j))
-                if row[j] == UNSEEN:
-                    raise self._unknown(j, label)
-        return row
-
     def for_filling(self) -> Encoder:
         """Return an encoder for which every gap is a gap, whatever `handle_missing` says."""
         return replace(self, handle_missing="fill")
@@ -148,24 +129,6 @@ class Encoder:
                 factors[j] = factor
         return factors
 
-    def decode(
-        self, codes: Array, rng: np.random.Generator | None, evidence: Mapping[Any, Any] | None
-    ) -> list[Cells]:
-        """Return the labels of each column. Evidence stays as given, not its bin or its pool."""
-        columns = [column.decode(codes[:, j], rng) for j, column in enumerate(self.columns)]
-        for name, label in (evidence or {}).items():
-            j, given = self.names.position(name, "evidence"), read_cells(objects([label]))
-            column = self.columns[j]
-            if len(given.values) and (
-                column.edges is not None or len(column.pooled) or column.is_quantity
-            ):
-                if column.form is None:
-                    given = column.read(given)[0]
-                elif not isinstance(label, str):
-                    given = Cells(column.written(given.values), given.picks)
-                columns[j] = given._replace(picks=np.zeros(len(codes), np.intp))
-        return columns
-
     def build(self, columns: Sequence[Cells]) -> Any:
         """Put columns in a container like the one seen in training."""
         return build_table(self.schema, self.names, columns)
@@ -190,19 +153,14 @@ class Encoder:
             if self.handle_missing == "error":
                 raise ValueError("it has missing values (NaN), and handle_missing='error'")
             if self.handle_unknown == "error" and self._gap_code(j) == UNSEEN:
-                raise self._unknown(j, None)
+                raise unknown_label(column, None)
         levels, shares = column.encode(cells.values)
         if len(unseen := cells.values[levels == UNSEEN]):
             if self.handle_unknown == "error":
-                raise self._unknown(j, objects(unseen)[0])
+                raise unknown_label(column, objects(unseen)[0])
             if self.names[j] not in notes and (note := among_unseen(column, unseen)):
                 notes[self.names[j]] = note
         return levels, shares
-
-    def _unknown(self, j: int, label: Any) -> ValueError:
-        known = brief(objects(self.columns[j].known))
-        kind = "bins, whose medians are" if self.columns[j].edges is not None else "labels"
-        return ValueError(f"{label!r} is unknown, and not one of its {kind} {known}")
 
     def _encode_integers(self, integers: Integers) -> tuple[Array, Sequence[int]]:
         """Encode all columns at once, and list those that need a closer look."""
@@ -242,3 +200,11 @@ def warn_of(notes: Mapping[Any, str]) -> None:
         lines[5:] = [f"See also the columns {brief(list(notes)[5:])}."]
     if lines:
         warnings.warn(" ".join(lines), UserWarning, stacklevel=2)
+
+
+def unknown_label(column: Column, label: Any) -> ValueError:
+    """Return the error for a label that a column does not have."""
+    kind = "bins, whose medians are" if column.edges is not None else "labels"
+    return ValueError(
+        f"{label!r} is unknown, and not one of its {kind} {brief(objects(column.known))}"
+    )

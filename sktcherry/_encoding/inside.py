@@ -50,9 +50,16 @@ class Inside:
         """Each piece's first position, and for the lower tail its last."""
         return np.append(self.bounds[0] - 1, self.bounds)
 
+    def bins_of(self, positions: Array) -> Positions:
+        """Return the bin that holds each position."""
+        return np.searchsorted(self.bounds[self.firsts[1:-1] - 1], positions, side="right")
+
     def log_shares(self, values: Array, bins: Positions) -> Logs:
         """Return log P(value | bin)."""
-        positions = self.grid.positions(values)
+        return self.log_shares_at(self.grid.positions(values), bins)
+
+    def log_shares_at(self, positions: Array, bins: Positions) -> Logs:
+        """Do the same for positions."""
         pieces = np.searchsorted(self.bounds, positions, side="right")
         # A value that is off the grid may be rounded across the edge of its bin.
         pieces = np.clip(pieces, self.firsts[bins], self.firsts[bins + 1] - 1)
@@ -76,18 +83,55 @@ class Inside:
         )
         return self._before[pieces] + parts * self.shares[pieces]
 
-    def quantiles(self, bins: Positions, levels: Array) -> Array:
-        """Return the least position in each bin at which the share so far passes a level."""
-        targets = self._before[self.firsts[bins]] + levels
+    def between(self, starts: Array, ends: Array) -> tuple[Array, Array]:
+        """Return the share of its bin, and the mean position, of runs that lie inside one piece each.
+
+        A run includes its start and not its end. Either may be infinite.
+        """
+        pieces = np.searchsorted(self.bounds, starts, side="right")
+        with np.errstate(invalid="ignore"):
+            parts, means = (ends - starts) / self._widths[pieces], (starts + ends - 1) / 2
+        for tail, sign, near, far in (
+            (0, -1, self.bounds[0] - ends, self.bounds[0] - starts),
+            (len(self.bounds), 1, starts - self.bounds[-1], ends - self.bounds[-1]),
+        ):
+            is_in, scale = pieces == tail, self.scales[int(sign > 0)]
+            near, far = near[is_in], np.minimum(far[is_in], 1e100)
+            at_near, at_far = (1 + near / scale) ** -2.0, (1 + far / scale) ** -2.0
+            # By parts: the sum of the survival from near + 1 to far is a difference of trigammas.
+            beyond = scale**2 * (polygamma(1, scale + near + 1) - polygamma(1, scale + far + 1))
+            parts[is_in] = at_near - at_far
+            out = (near * at_near - far * at_far + beyond) / np.maximum(parts[is_in], 1e-300)
+            means[is_in] = self._starts[tail] + sign * np.clip(out, near, far - 1)
+        return parts * self.shares[pieces], means
+
+    def draw(self, bins: Positions, uniforms: Array) -> Array:
+        """Return the least position in each bin at which the share so far passes a number."""
+        targets = self._before[self.firsts[bins]] + uniforms
         pieces = np.searchsorted(self._before, targets, side="right") - 1
         pieces = np.clip(pieces, self.firsts[bins], self.firsts[bins + 1] - 1)
-        parts = np.clip((targets - self._before[pieces]) / self.shares[pieces], 1e-12, 1 - 1e-12)
-        down = np.floor(self.scales[0] * (parts**-0.5 - 1))
-        up = np.floor(self.scales[1] * ((1 - parts) ** -0.5 - 1))
-        along = np.floor(parts * self._widths[pieces])
-        return self._starts[pieces] + np.select(
-            [pieces == 0, pieces == len(self.bounds)], [-down, up], along
+        limits = np.concatenate([[-np.inf], self.bounds, [np.inf]])
+        return self.along(
+            limits[pieces],
+            limits[pieces + 1],
+            (targets - self._before[pieces]) / self.shares[pieces],
         )
+
+    def along(self, starts: Array, ends: Array, shares: Array) -> Array:
+        """Do the same within runs that lie inside one piece each."""
+        shares = np.clip(shares, 1e-12, 1 - 1e-12)
+        with np.errstate(invalid="ignore"):
+            positions = starts + np.floor(shares * (ends - starts))
+        for is_in, sign, edge, scale in (
+            (ends <= self.bounds[0], -1, self.bounds[0], self.scales[0]),
+            (starts >= self.bounds[-1], 1, self.bounds[-1], self.scales[1]),
+        ):
+            at_start, at_end = (
+                (1 + np.abs(x[is_in] - edge) / scale) ** -2.0 for x in (starts, ends)
+            )
+            survival = np.maximum(at_start + shares[is_in] * (at_end - at_start), 1e-300)
+            positions[is_in] = np.floor(edge + sign * scale * (survival**-0.5 - 1))
+        return np.clip(positions, starts, ends - 1)
 
     @cached_property
     def means(self) -> Array:

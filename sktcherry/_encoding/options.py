@@ -214,7 +214,7 @@ def _is_bool(value: Any) -> bool:
 
 def _dtype_rule(rule: Rule, levels: Array, is_ordered: bool | None) -> Rule:
     """Return the rule for a column whose dtype declares levels. None stands for a polars Enum."""
-    on_scale = is_ordered is not False and rule.reads_text and len(levels) > 2
+    on_scale = rule.reads_text and (len(levels) > 2 if is_ordered is None else is_ordered)
     declared = declared_levels(levels, keep_order=bool(is_ordered) or on_scale)
     return replace(rule, treatment="labels", declared=declared, declared_in_order=on_scale)
 

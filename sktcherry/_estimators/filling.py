@@ -9,12 +9,10 @@ from typing import Any
 import numpy as np
 
 from .._counting import row_blocks
-from .._encoding import Block, Cells, Encoder, Table, brief
+from .._encoding import SMOOTH, Block, Cells, Encoder, Table, brief
 from .._fitted import Fitted
 from .._kernels import CODE, GAP, Array, Codes
 from .._model import Mixture, Network
-
-SMOOTH = "Fit with alpha > 0 to give everything some probability."
 
 
 def imputed(fitted: Fitted, table: Table, rng: np.random.Generator | None) -> Any:

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from .._counting import row_blocks
-from .._encoding import is_collection
-from .._kernels import CODE, Array, log_sum
+from .._encoding import Condition, Facts, read_facts
+from .._kernels import CODE, GAP, Array, log_sum
 from .._model import MAX_QUERY_CELLS, QueryTooLargeError
-from .filling import SMOOTH, imputed, refuse_impossible_rows
+from .filling import imputed, refuse_impossible_rows
 from .parameters import check_parameters, generator
 from .results import QueryResult
-from .scoring import Scoring, label_charges
+from .scoring import Scoring, surprises
 
 
 class Inference(Scoring):
@@ -26,34 +26,74 @@ class Inference(Scoring):
         variables : column or list of columns
             Names or positions. They need not share a cluster.
         evidence : dict, optional
-            ``{column: label}``.
+            ``{column: label}``. In place of a label there may be a list or a set of them, a
+            ``slice(low, high)`` that includes both ends, a ``pandas.Interval``, or a dict of
+            ``{label: likelihood}``.
 
         Returns
         -------
         QueryResult
             The table, with its axes in the order asked.
         """
-        fitted = self._checked()
-        names, row = fitted.encoder.names, fitted.encoder.evidence(evidence)
-        one = not is_collection(variables) or (isinstance(variables, tuple) and variables in names)
-        asked = [names.position(v, "variables") for v in ([variables] if one else variables)]
+        facts = self._facts(evidence)
+        encoder, names = facts.encoder, facts.encoder.names
+        asked = names.positions(variables, "variables")
         shown = [names[j] for j in asked]
-        if not asked or len(set(asked)) < len(asked):
-            raise ValueError(f"variables must name at least one column, each once; got {shown}.")
-        if both := [names[j] for j in asked if row[j] >= 0]:
+        if both := [names[j] for j in asked if facts.row[j] >= 0]:
             raise ValueError(f"The columns {both} are both in variables and in evidence.")
         try:
-            joint = fitted.distribution.log_joint(asked, row)
+            joint = self._fitted.distribution.tilted(facts.log_factors()).log_joint(
+                asked, facts.row
+            )
         except QueryTooLargeError as error:
             raise ValueError(
                 f"The query on {shown} needs a table of {error.args[0]:,} cells, and the limit is "
                 f"{MAX_QUERY_CELLS:,}. Ask for fewer variables, or use posteriors for each alone."
             ) from None
         total = log_sum(joint.ravel(), 0)
-        self._refuse_impossible(total, evidence)
-        columns = [fitted.encoder.columns[j] for j in asked]
-        return QueryResult(
-            np.exp(joint - total), shown, [c.categories.copy() for c in columns], columns
+        if np.isneginf(total):
+            raise facts.impossible()
+        conditions = [
+            facts.conditions.get(j) or Condition.nothing(encoder.columns[j]) for j in asked
+        ]
+        categories = [encoder.columns[j].categories.copy() for j in asked]
+        return QueryResult(np.exp(joint - total), shown, categories, conditions)
+
+    def probability(
+        self, evidence: Mapping[Any, Any], given: Mapping[Any, Any] | None = None
+    ) -> float:
+        """Return the exact probability of an event.
+
+        Parameters
+        ----------
+        evidence : dict
+            The event, as in :meth:`query`. Likelihoods give their mean.
+        given : dict, optional
+            What is known already. It may be about the same columns.
+
+        Returns
+        -------
+        float
+            P(evidence | given).
+        """
+        event, known = self._facts(evidence), self._facts(given, "given")
+        if np.isneginf(log_known := self._log_probability(known.conditions)):
+            raise known.impossible()
+        both = dict(known.conditions)
+        for j, condition in event.conditions.items():
+            both[j] = both[j] * condition if j in both else condition
+        return float(np.exp(self._log_probability(both) - log_known))
+
+    def _log_probability(self, conditions: Mapping[int, Condition]) -> float:
+        tilted = self._fitted.distribution.tilted(
+            {j: c.log_factor() for j, c in conditions.items()}
+        )
+        nothing = np.full((1, len(self._fitted.encoder.columns)), GAP, CODE)
+        return float(tilted.log_likelihood(nothing)[0]) if conditions else 0.0
+
+    def _facts(self, evidence: Mapping[Any, Any] | None, where: str = "evidence") -> Facts:
+        return read_facts(
+            self._checked().encoder, evidence, not self._column_options().as_values, where
         )
 
     def posteriors(self, X: Any) -> list[Array]:
@@ -91,16 +131,7 @@ class Inference(Scoring):
             0 for a gap. With ``alpha=0``, infinity for a cell that makes its row
             impossible, and NaN where the rest of the row is impossible already.
         """
-        table, fitted = self._read(X), self._fitted
-        result = np.empty((table.n_rows, table.n_columns))
-        for block in fitted.encoder.blocks(table):
-            whole = fitted.distribution.log_likelihood(block.codes)[:, None]
-            with np.errstate(invalid="ignore"):
-                rise = fitted.distribution.log_likelihood_without_each(block.codes) - whole
-            result[block.rows] = np.where(block.codes < 0, 0, np.maximum(rise, 0))
-            for j, charge in label_charges(fitted, block).items():
-                result[block.rows, j] -= charge
-        return result
+        return surprises(self._checked(), self._read(X))
 
     def most_probable(self, evidence: Mapping[Any, Any] | None = None) -> dict[Any, Any]:
         """Return the jointly most probable row that agrees with the evidence.
@@ -108,20 +139,22 @@ class Inference(Scoring):
         Parameters
         ----------
         evidence : dict, optional
-            ``{column: label}``.
+            As in :meth:`query`.
 
         Returns
         -------
         dict
             ``{column: label}`` for every column.
         """
-        fitted = self._checked()
-        encoder = fitted.encoder
-        distribution = fitted.distribution.tilted(encoder.label_odds(most_probable=True))
-        filled, scores = distribution.complete(encoder.evidence(evidence)[None], None)
-        self._refuse_impossible(scores[0], evidence)
-        columns = encoder.decode(filled, None, evidence)
-        return {name: cells.labels()[0] for name, cells in zip(encoder.names, columns)}
+        facts = self._facts(evidence)
+        distribution = self._fitted.distribution.tilted(facts.log_factors(most_probable=True))
+        filled, scores = distribution.complete(facts.row[None], None)
+        if np.isneginf(scores[0]):
+            raise facts.impossible()
+        return {
+            name: cells.labels()[0]
+            for name, cells in zip(facts.encoder.names, facts.decode(filled, None))
+        }
 
     def impute(self, X: Any) -> Any:
         """Fill each row's gaps: quantities by their posterior mean, labels by their joint mode.
@@ -154,7 +187,7 @@ class Inference(Scoring):
         n_samples : int, default=1
             The number of rows.
         evidence : dict, optional
-            ``{column: label}`` that every row must have.
+            As in :meth:`query`.
         random_state : int, RandomState or Generator, optional
             By default the estimator's, and if that is None too, NumPy's global state.
 
@@ -163,21 +196,14 @@ class Inference(Scoring):
         table of shape (n_samples, n_features)
             In the container, labels and dtypes seen in training.
         """
-        fitted = self._checked()
+        facts = self._facts(evidence)
         check_parameters(n_samples=n_samples, random_state=random_state)
         rng = generator(self.random_state if random_state is None else random_state)
-        row = fitted.encoder.evidence(evidence)
-        codes = np.empty((n_samples, len(row)), CODE)
+        distribution = self._fitted.distribution.tilted(facts.log_factors())
+        codes = np.tile(facts.row, (n_samples, 1))
         for rows in row_blocks(*codes.shape):
-            codes[rows] = row
-            codes[rows], scores = fitted.distribution.complete(codes[rows], rng)
-            self._refuse_impossible(scores[0], evidence)
-        fitted.encoder.warn_of_identifiers(np.flatnonzero(row < 0))
-        return fitted.encoder.build(fitted.encoder.decode(codes, rng, evidence))
-
-    @staticmethod
-    def _refuse_impossible(score: Any, evidence: Mapping[Any, Any] | None) -> None:
-        if np.isneginf(score):
-            raise ValueError(
-                f"The evidence {evidence} is impossible: it has probability 0. {SMOOTH}"
-            )
+            codes[rows], scores = distribution.complete(codes[rows], rng)
+            if np.isneginf(scores[0]):
+                raise facts.impossible()
+        facts.encoder.warn_of_identifiers(np.flatnonzero(facts.row < 0))
+        return facts.encoder.build(facts.decode(codes, rng))

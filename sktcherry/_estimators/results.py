@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._encoding import Column
+from .._encoding import ORDERED_KINDS, Cells, Column, Condition
 from .._extras import require
 from .._kernels import Array
-from .._views import level_index
+from .._views import level_index, plot_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class QueryResult:
     values: Array
     variables: list[Any]
     categories: list[Array]
-    _columns: Sequence[Column] = field(default=(), repr=False)
+    _conditions: Sequence[Condition] = field(default=(), repr=False)
 
     def to_frame(self) -> Any:
         """Return the table as a pandas DataFrame.
@@ -42,10 +42,79 @@ class QueryResult:
             One column, ``probability``, indexed by the variables' labels. Bins are intervals.
         """
         pd = require("pandas", extra="pandas")
-        columns = self._columns or [Column(labels) for labels in self.categories]
+        columns = [condition.column for condition in self._axes()]
         levels = [level_index(column).rename(v) for v, column in zip(self.variables, columns)]
         index = pd.MultiIndex.from_product(levels) if len(levels) > 1 else levels[0]
         return pd.DataFrame({"probability": self.values.ravel()}, index)
+
+    def mean(self) -> Any:
+        """Return the mean of one column of numbers, dates or durations, where it is not missing.
+
+        Returns
+        -------
+        float, datetime or timedelta
+            The mean.
+        """
+        condition = self._one_quantity("mean", takes_categories=False)
+        grid, position = condition.column.grid, condition.mean(self.values)
+        if grid.origin.dtype.kind not in "Mm":
+            return float(grid.origin[0]) + position * grid.step
+        unit = (
+            np.timedelta64(1, np.datetime_data(grid.origin.dtype)[0]).astype("m8[ns]").astype(float)
+            / 1e3
+        )
+        moment = grid.origin.astype(f"{grid.origin.dtype.kind}8[us]") + round(
+            position * grid.step * unit
+        )
+        return Cells(moment, np.zeros(1, np.intp), condition.column.zone).labels()[0]
+
+    def quantile(self, q: Any) -> Any:
+        """Return quantiles of one ordered column, where it is not missing.
+
+        Parameters
+        ----------
+        q : float or array-like of float
+            Shares from 0 to 1.
+
+        Returns
+        -------
+        value or ndarray of values
+            For each share, the least value at which the distribution reaches it.
+        """
+        shares = np.atleast_1d(np.asarray(q, float))
+        if shares.ndim > 1 or not ((shares >= 0) & (shares <= 1)).all():
+            raise ValueError(f"q must be one or more numbers from 0 to 1, got {q!r}.")
+        cells = self._one_quantity("quantile", takes_categories=True).quantiles(self.values, shares)
+        if np.ndim(q) == 0:
+            return cells.labels()[0]
+        return cells.values[cells.picks] if cells.zone is None else cells.labels()
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw one column as bars or a density, or two as a heat map, with matplotlib.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+        """
+        if len(self.variables) > 2:
+            raise ValueError(f"plot takes a query on one or two columns, got {self.variables}.")
+        return plot_table(self.values, self.variables, [c.column for c in self._axes()], ax)
+
+    def _axes(self) -> Sequence[Condition]:
+        return self._conditions or [Condition.nothing(Column(labels)) for labels in self.categories]
+
+    def _one_quantity(self, method: str, takes_categories: bool) -> Condition:
+        column = self._axes()[0].column
+        is_ordered = column.known.dtype.kind in ORDERED_KINDS or (takes_categories and column.order)
+        if len(self.variables) > 1 or not is_ordered:
+            raise ValueError(f"{method} needs a query on one quantity, got {self.variables}.")
+        return self._axes()[0]
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,6 +24,19 @@ def log_likelihoods(fitted: Fitted, table: Table) -> Array:
     return np.minimum(scores, 0, out=scores)  # an empty row may round to just above 0
 
 
+def surprises(fitted: Fitted, table: Table) -> Array:
+    """Return -log P(cell | the rest of its row) for every cell."""
+    result = np.empty((table.n_rows, table.n_columns))
+    for block in fitted.encoder.blocks(table):
+        whole = fitted.distribution.log_likelihood(block.codes)[:, None]
+        with np.errstate(invalid="ignore"):
+            rise = fitted.distribution.log_likelihood_without_each(block.codes) - whole
+        result[block.rows] = np.where(block.codes < 0, 0, np.maximum(rise, 0))
+        for j, charge in label_charges(fitted, block).items():
+            result[block.rows, j] -= charge
+    return result
+
+
 def label_charges(fitted: Fitted, block: Block) -> dict[int, Array]:
     """Return, by column, the log-probabilities of pooled and unseen labels beyond their level's."""
     charges = dict(block.log_shares)

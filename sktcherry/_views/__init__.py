@@ -1,13 +1,14 @@
 """Summaries, plots, DOT and NetworkX."""
 
 from .frames import level_index
-from .graphs import plot, plot_effect, to_dot, to_networkx
+from .graphs import plot, plot_effect, plot_table, to_dot, to_networkx
 from .summary import summary_html, summary_text
 
 __all__ = [
     "level_index",
     "plot",
     "plot_effect",
+    "plot_table",
     "summary_html",
     "summary_text",
     "to_dot",
