@@ -1,5 +1,6 @@
 """From codes and a target to a classifier: selection and discriminative tables."""
 
 from .classifier import STRATEGIES, ClassLearner, Relevance, with_class_weights
+from .selection import WIDEST
 
-__all__ = ["STRATEGIES", "ClassLearner", "Relevance", "with_class_weights"]
+__all__ = ["STRATEGIES", "WIDEST", "ClassLearner", "Relevance", "with_class_weights"]

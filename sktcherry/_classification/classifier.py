@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import chain
 from math import comb
 from typing import NamedTuple
 
 import numpy as np
 
-from .._counting import Sample, View, coarsened, regrouped
+from .._counting import Costs, Sample, View, coarsened, regrouped
 from .._kernels import Array, Positions
 from .._learning import FittedTree, Learner, canonical_order
 from .._model import ClassModel, Network, Refinement, Structure
-from .._search import Found, grow
+from .._search import Constrained, Found, Links, UnmetLinksError, grow, unmet_links_named
 from ..graph import JunctionTree
-from ..graph._junction_tree import Cluster, from_families
+from ..graph._junction_tree import Cluster, connected_parts, from_families, links, maximal
 from .basis import Columns
 from .cover import Cover
 from .levels import counted_refinement, level_groups
 from .refit import refitted
-from .selection import Selection, select, weigh
+from .selection import WIDEST, Scope, Selection, select, weigh
 from .trial import Trial
 
 STRATEGIES = ("joint", "augmented", "selective")
@@ -104,7 +106,8 @@ class ClassLearner:
             order[:-1] = canonical_order(sample, range(target))
         learner = replace(self.learner, search=self.learner.search.on_variables(order))
         sample = sample.with_variables(order).merged()
-        return replace(self, learner=learner)._fit(sample).relabelled(order)
+        with unmet_links_named(sample.names):
+            return replace(self, learner=learner)._fit(sample).relabelled(order)
 
     def _fit(self, sample: Sample) -> FittedClassifier:
         search, target = self.learner.search, len(sample.cards) - 1
@@ -114,18 +117,16 @@ class ClassLearner:
         rng = np.random.default_rng(search.seed)
         thinned = _thinned(sample, rng)
         columns, trial = Columns(thinned, groups), Trial(thinned, rng, self.learner.workers)
-        cover = Cover(
-            columns.coarse_cards, _CLUSTER_CELLS / sample.cards[-1], _TOTAL_CELLS / sample.cards[-1]
-        )
+        cells = np.array([_CLUSTER_CELLS, _TOTAL_CELLS]) / sample.cards[-1]
+        cover = Cover(columns.coarse_cards, cells[0], cells[1], search.links.without(target))
         if is_selective:
             nominated, start = self._nominate(coarse)
+            width = None if self.chooses_order else search.k - 1
+            needed, barred = _constrained_columns(search.links, target, width or WIDEST)
+            cover.start_from(needed)
+            forced = sorted(set(chain(*needed)))
             selection = select(
-                columns,
-                trial,
-                cover,
-                None if self.chooses_order else search.k - 1,
-                nominated,
-                self.is_strict,
+                columns, trial, cover, Scope(width, nominated, forced, barred, self.is_strict)
             )
             tree = self._fit_around(selection.clusters, coarse, start)
         else:
@@ -157,10 +158,18 @@ class ClassLearner:
         learner, target = self.learner.suited_to(sample), len(sample.cards) - 1
         if self.strategy == "joint" or learner.search.k == 1:
             return learner.fit_padded(sample, learner.find(sample), target)
-        inner = _given_target(learner, sample)
+        constraints = learner.search.links
+        if any(target in pair for pair in constraints.forbidden):
+            raise ValueError(
+                "strategy='augmented' links the target to every column, against forbidden_links."
+            )
+        inner = _given_target(
+            replace(learner, search=replace(learner.search, links=constraints.without(target))),
+            sample,
+        )
         steps = [(target,), *((target, *family) for family in inner.families)]
         found = Found(from_families(steps), inner.start, [family[-1] for family in steps])
-        if not learner.is_directed(sample):
+        if not (learner.is_directed(sample) or constraints):
             found = found._replace(order=())
         return learner.fit_padded(sample, found, target)
 
@@ -181,7 +190,8 @@ class ClassLearner:
         ):
             k -= 1
         inner = _given_target(
-            replace(self.learner, search=replace(search, k=k, criterion=criterion)), rows
+            replace(self.learner, search=replace(search, k=k, criterion=criterion, links=Links())),
+            rows,
         )
         return [tuple(sorted(family)) for family in inner.families], inner.start
 
@@ -195,10 +205,18 @@ class ClassLearner:
         target, k = len(sample.cards) - 1, min(self.learner.search.k, 3)
         learner = replace(self.learner, search=replace(self.learner.search, k=k, criterion="bic"))
         rows = sample.thinned(_SEARCHED_ROWS, np.random.default_rng(0))
-        costs = View(
+        costs: Costs = View(
             learner.costs(replace(rows, weights=rows.weights / rows.unit, units=None)),
             np.arange(target),
         )
+        if constraints := learner.search.links.without(target):
+            needed = constraints.triangulation(
+                WIDEST + 1 if self.chooses_order else self.learner.search.k
+            )
+            costs, k = (
+                Constrained(costs, links(needed), constraints.forbidden),
+                max([k, *map(len, needed)]),
+            )
         outer = grow(costs, k, clusters or [(0,)])[len(clusters) :]
         tree = JunctionTree([*((*cluster, target) for cluster in clusters or [()]), *outer])
         order = [target, *dict.fromkeys(v for cluster in tree for v in cluster if v != target)]
@@ -223,6 +241,30 @@ def _given_target(learner: Learner, sample: Sample) -> _Inner:
     return _Inner(
         Structure(found.tree, np.ones(target, np.intp), order=found.order).families, found.start
     )
+
+
+def _constrained_columns(
+    constraints: Links, target: int, width: int
+) -> tuple[list[Cluster], set[int]]:
+    """Return the clusters that the target must join, and the columns that it must not.
+
+    Columns that required links connect all join the target, unless one of them may not, or
+    they leave it no room. Then only one that must does.
+    """
+    barred = {a for a, b in constraints.forbidden if b == target}
+    forced = {a for a, b in constraints.required if b == target}
+    among = constraints.without(target)
+    clusters = [(column,) for column in sorted(forced)]
+    for part in connected_parts(among.required):
+        own = replace(among, required=frozenset(pair for pair in among.required if pair[0] in part))
+        with suppress(UnmetLinksError):
+            if barred.isdisjoint(part):
+                clusters += own.triangulation(width)
+                continue
+        if len(forced & part) > 1:
+            raise UnmetLinksError(sorted(own.required))
+        barred |= part - forced
+    return maximal(clusters), barred
 
 
 def _thinned(sample: Sample, rng: np.random.Generator) -> Sample:

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import combinations
 from math import prod
 
 from .._kernels import Array
-from ..graph._junction_tree import Cluster, maximal
+from .._search import Links
+from ..graph._junction_tree import Cluster, adjacency, maximal
 
 
 class Cover:
     """The links that the terms need, and clusters that hold them all."""
 
-    def __init__(self, cards: Array, cluster_cells: float, total_cells: float) -> None:
+    def __init__(
+        self, cards: Array, cluster_cells: float, total_cells: float, constraints: Links
+    ) -> None:
         self.cards, self.cluster_cells, self.total_cells = (
             cards.tolist(),
             cluster_cells,
@@ -22,10 +25,15 @@ class Cover:
         )
         self.links: dict[int, set[int]] = defaultdict(set)
         self.clusters: list[Cluster] = []
+        self.constraints = constraints
 
     def holds(self, columns: Cluster) -> bool:
         """Tell whether some columns share a cluster already."""
         return any(set(columns).issubset(cluster) for cluster in self.clusters)
+
+    def start_from(self, clusters: Sequence[Cluster]) -> None:
+        """Take clusters that already form a junction tree."""
+        self.clusters, self.links = list(clusters), defaultdict(set, adjacency(clusters))
 
     def admit(self, columns: Cluster, width: int) -> bool:
         """Link some columns, if that needs no cluster wider than `width` or too large."""
@@ -45,7 +53,7 @@ class Cover:
 
         def cost(column: int) -> tuple[int, int, int]:
             others = graph[column]
-            if len(others) >= width:
+            if len(others) >= width or not self.constraints.allow({column, *others}):
                 return len(graph) ** 2 + width**2, 0, column
             lacking = sum(b not in graph[a] for a, b in combinations(others, 2))
             return lacking, prod(self.cards[other] for other in others), column
@@ -55,7 +63,7 @@ class Cover:
             column = min(costs.values())[-1]
             others = graph.pop(column)
             del costs[column]
-            if len(others) >= width:
+            if len(others) >= width or not self.constraints.allow({column, *others}):
                 return None
             clusters.append(tuple(sorted((column, *others))))
             for other in others:

@@ -10,10 +10,11 @@ from __future__ import annotations
 
 import heapq
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from itertools import chain, combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from .evidence import Offer, offer
 from .screening import screened_pairs
 from .trial import Trial
 
-_WIDEST = 6  # columns in a cluster, when held-out loss chooses
+WIDEST = 6  # columns in a cluster, when held-out loss chooses
 _LARGEST_TERM = 4  # columns, unless the term is nominated
 _TERM_CELLS = 1 << 13
 _CLEAR_FALL = 1e-3  # of the held-out loss, for a stage to count
@@ -69,19 +70,25 @@ class Selection:
         self.gains[list(term.columns)] += max(offered.evidence, 0) / len(term.columns)
 
 
-def select(
-    columns: Columns,
-    trial: Trial,
-    cover: Cover,
-    width: int | None,
-    nominated: Sequence[Cluster],
-    is_strict: bool,
-) -> Selection:
-    """Select terms of up to `width` columns or, without it, while the held-out loss falls."""
-    varying = np.flatnonzero(columns.fine_cards > 1).tolist()
+class Scope(NamedTuple):
+    """What a selection may and must take."""
+
+    width: int | None  # columns in a cluster; None for as many as lower the held-out loss
+    nominated: Sequence[Cluster] = ()
+    forced: Sequence[int] = ()
+    barred: Collection[int] = ()
+    is_strict: bool = False
+
+
+def select(columns: Columns, trial: Trial, cover: Cover, scope: Scope) -> Selection:
+    """Select the terms."""
+    width, nominated = scope.width, [c for c in scope.nominated if set(c).isdisjoint(scope.barred)]
+    varying = [c for c in np.flatnonzero(columns.fine_cards > 1).tolist() if c not in scope.barred]
     best = Selection(trial, cover, np.zeros(len(columns)), np.full(len(columns), -np.inf))
-    best.least_price = _STRICT_PRICE if is_strict else _PRICE
-    n_stages = min(width or _WIDEST, len(varying))
+    best.least_price = _STRICT_PRICE if scope.is_strict else _PRICE
+    n_stages = min(width or WIDEST, len(varying))
+    for term in (columns.term((column,)) for column in scope.forced if column in varying):
+        best.take(term, offer(term, trial.residuals()))
     _take_columns(best, columns, varying)
     best.trial.refit()
     _take_columns(best, columns, varying)
@@ -161,7 +168,8 @@ def _take_columns(selection: Selection, columns: Columns, varying: Sequence[int]
 
     def price(_: Term) -> float:
         return max(
-            _PRICE + np.log((len(varying) - len(kept)) / (len(kept) + 1)), selection.least_price
+            _PRICE + np.log(max(len(varying) - len(kept), 1) / (len(kept) + 1)),
+            selection.least_price,
         )
 
     terms = [columns.term((column,)) for column in varying if column not in kept]

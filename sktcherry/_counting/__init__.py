@@ -1,7 +1,7 @@
 """From codes to counts and entropies, in batches."""
 
 from .coarse import coarse_levels, coarsened, regrouped
-from .costs import TOLERANCE, Costs, Memo, Pairs, RowCosts, View
+from .costs import TOLERANCE, Costs, Derived, Memo, Pairs, RowCosts, View
 from .entropy import entropy, informations
 from .gains import HELD_OUT, Gains
 from .marginals import MarginalCosts, Marginals
@@ -13,6 +13,7 @@ __all__ = [
     "HELD_OUT",
     "TOLERANCE",
     "Costs",
+    "Derived",
     "Gains",
     "MarginalCosts",
     "Marginals",

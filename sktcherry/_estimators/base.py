@@ -14,7 +14,7 @@ from sklearn.utils import Tags, estimator_html_repr
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._counting import Progress, Sample, Workers
-from .._encoding import Budget, ColumnOptions, Encoder, Table, as_output, read_table
+from .._encoding import Budget, ColumnOptions, Encoder, Names, Table, as_output, read_table
 from .._fitted import Fitted
 from .._io import (
     FORMAT_VERSION,
@@ -29,9 +29,10 @@ from .._io import (
 )
 from .._kernels import Array, Weights
 from .._learning import MOST_BINS, Learner, Stopping, affordable_bins, most_levels
-from .._search import Search
+from .._search import Search, UnmetLinksError
 from .._views import summary_html, summary_text
 from ..graph import JunctionTree
+from .constraints import named_pairs, read_links
 from .parameters import as_frequencies, check_parameters, check_weights, generator
 from .progress import CallbackSupportMixin, reporting, with_callbacks
 from .settings import output_setting, read_settings
@@ -52,6 +53,8 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
     alpha: float | str
     start: str
     effort: int
+    required_links: Any
+    forbidden_links: Any
     max_iter: int
     tol: float
     n_jobs: int | None
@@ -102,18 +105,36 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
     def _column_options(self) -> ColumnOptions:
         return ColumnOptions(**{f.name: getattr(self, f.name) for f in fields(ColumnOptions)})
 
-    def _learner(self, progress: Progress, init: JunctionTree | None = None) -> Learner:
+    def _learner(
+        self, names: Names, progress: Progress, init: JunctionTree | None = None
+    ) -> Learner:
+        """Return how to fit one tree over variables with these names."""
         seed = 0 if self.random_state is None else int(generator(self.random_state).integers(2**32))
+        constraints = read_links(self.required_links, self.forbidden_links, names)
+        try:
+            constraints.triangulation(self._widest())
+        except UnmetLinksError as error:
+            also = " and none of the forbidden_links" * bool(constraints.forbidden)
+            raise ValueError(
+                f"No tree of order k={self._widest()} has the required_links "
+                f"{named_pairs(error.args[0], names)}{also}. Raise k, or drop one."
+            ) from None
         search = Search(
-            self._order(), self.algorithm, self.criterion, self.start, self.effort, init, seed
+            self._order(),
+            self.algorithm,
+            self.criterion,
+            self.start,
+            self.effort,
+            init,
+            seed,
+            constraints,
         )
-        return Learner(
-            search,
-            self.smoothing,
-            self.alpha,
-            Workers(self.n_jobs, progress),
-            Stopping(self.max_iter, self.tol),
-        )
+        workers, stopping = Workers(self.n_jobs, progress), Stopping(self.max_iter, self.tol)
+        return Learner(search, self.smoothing, self.alpha, workers, stopping)
+
+    def _widest(self) -> int:
+        """Return the largest size that a cluster may get."""
+        return self._order()
 
     def _attributes(self, fitted: Fitted) -> dict[str, Any]:
         """Return the public fitted attributes."""

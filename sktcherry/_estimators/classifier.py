@@ -14,7 +14,7 @@ from sklearn.base import ClassifierMixin
 
 from .._classification import ClassLearner, with_class_weights
 from .._counting import Progress, row_blocks
-from .._encoding import Column, Table, among_unseen, objects, read_target
+from .._encoding import Column, Names, Table, among_unseen, objects, read_target
 from .._fitted import Fitted
 from .._kernels import Array, Logs, Weights
 from .._model import as_log_odds
@@ -50,8 +50,9 @@ class TCherryClassifier(ClassifierMixin, Supervised):
     class_weight : dict or "balanced", optional
         ``{class: weight}``, or weights that make the classes equally likely. They
         multiply the class prior, and leave the selection and the tables alone.
-    algorithm, criterion, smoothing, alpha, start, effort
-        The search and the tables, as in :class:`TCherryJunctionTree`.
+    algorithm, criterion, smoothing, alpha, start, effort, required_links, forbidden_links
+        The search and the tables, as in :class:`TCherryJunctionTree`. A link may name the
+        target, by the name of y or as "target", to keep a column or to leave it out.
     categories, categorical_features, quantities, n_bins, bin_edges, max_categories
         How columns are read, as in :class:`TCherryJunctionTree`.
     handle_missing, handle_unknown
@@ -108,6 +109,8 @@ class TCherryClassifier(ClassifierMixin, Supervised):
         alpha: float | str = "auto",
         start: str = "auto",
         effort: int = 4,
+        required_links: Any = None,
+        forbidden_links: Any = None,
         categories: Any = "auto",
         categorical_features: Any = "auto",
         quantities: str = "auto",
@@ -133,6 +136,8 @@ class TCherryClassifier(ClassifierMixin, Supervised):
         self.alpha = alpha
         self.start = start
         self.effort = effort
+        self.required_links = required_links
+        self.forbidden_links = forbidden_links
         self.categories = categories
         self.categorical_features = categorical_features
         self.quantities = quantities
@@ -314,12 +319,14 @@ class TCherryClassifier(ClassifierMixin, Supervised):
         """
         return log_likelihoods(self._checked(), self._read(X))
 
-    def _class_learner(self, progress: Progress) -> ClassLearner:
+    def _class_learner(self, names: Names, progress: Progress) -> ClassLearner:
         is_refitted = (
             self.strategy != "joint" if self.discriminative == "auto" else self.discriminative
         )
         return replace(
-            super()._class_learner(progress), discriminative=bool(is_refitted), penalty=self.penalty
+            super()._class_learner(names, progress),
+            discriminative=bool(is_refitted),
+            penalty=self.penalty,
         )
 
     def _learn(self, table: Table, y: Any, weights: Weights, progress: Progress) -> Fitted:

@@ -22,9 +22,10 @@ from .._encoding import (
 )
 from .._fitted import Fitted
 from .._kernels import CODE, Array, Weights
-from .._learning import AUTO_CLUSTER_CELLS, Backlog, Learner, recoded, with_batch
+from .._learning import AUTO_CLUSTER_CELLS, MAX_CLUSTER_SIZE, Backlog, Learner, recoded, with_batch
 from .._search import Found
 from ..graph import JunctionTree
+from .constraints import named_pairs
 from .inference import Inference
 from .parameters import as_tree, check_parameters, looks_normalized, warn_if_normalized
 from .progress import reporting, with_callbacks
@@ -68,6 +69,9 @@ class TCherryJunctionTree(Inference, SingleTree):
         For "refined", the number of further starts that are each improved to the end.
     init : JunctionTree or list of clusters, optional
         For "refined", one more start: a tree of order k or lower, which is raised to k.
+    required_links, forbidden_links : list of pairs of columns, optional
+        Columns that must, or must not, share a cluster. Where a forbidden link leaves no full
+        cluster, the cluster is smaller.
     categories : "auto", list or dict, default="auto"
         The labels of each column, as a list with None for columns to learn, or as
         ``{column: labels}``. Labels absent from training get smoothed mass.
@@ -158,6 +162,8 @@ class TCherryJunctionTree(Inference, SingleTree):
         start: str = "auto",
         effort: int = 4,
         init: Any = None,
+        required_links: Any = None,
+        forbidden_links: Any = None,
         categories: Any = "auto",
         categorical_features: Any = "auto",
         quantities: str = "auto",
@@ -181,6 +187,8 @@ class TCherryJunctionTree(Inference, SingleTree):
         self.start = start
         self.effort = effort
         self.init = init
+        self.required_links = required_links
+        self.forbidden_links = forbidden_links
         self.categories = categories
         self.categorical_features = categorical_features
         self.quantities = quantities
@@ -284,7 +292,18 @@ class TCherryJunctionTree(Inference, SingleTree):
         init = as_tree(self.init, names, "init")
         if init is not None and init.width > self.k:
             raise ValueError(f"init has clusters of {init.width} columns, but k is {self.k}.")
-        return self._learner(progress, init), as_tree(self.structure, names, "structure")
+        learner, structure = (
+            self._learner(names, progress, init),
+            as_tree(self.structure, names, "structure"),
+        )
+        if structure is not None and (broken := learner.search.links.broken_by(structure)):
+            raise ValueError(
+                f"structure goes against the constraints on {named_pairs(broken, names)}."
+            )
+        return learner, structure
+
+    def _widest(self) -> int:
+        return self._order() if self.structure is None else MAX_CLUSTER_SIZE
 
     def _learn(self, table: Table, y: Any, weights: Array, progress: Progress) -> Fitted:
         encoder, sample = self._encode(table, weights)
@@ -307,7 +326,7 @@ class TCherryJunctionTree(Inference, SingleTree):
         nothing = Backlog(
             np.empty((0, table.n_columns), CODE), np.empty(0), np.zeros(structure.n_cells)
         )
-        tree = with_batch(self._learner(progress), structure, nothing, sample)
+        tree = with_batch(self._learner(fitted.encoder.names, progress), structure, nothing, sample)
         return replace(fitted, model=replace(tree, start=fitted.tree.start))
 
     def _continue_stream(
@@ -323,7 +342,7 @@ class TCherryJunctionTree(Inference, SingleTree):
         encoder, recodings = grown(self._fitted.encoder, rules, table, weights, counts)
         units = copy_units(table, weights, None, float(np.diff(old.structure.layout.offsets).max()))
         batch = encoder.for_streaming().sample(table, weights, units)
-        tree = with_batch(self._learner(progress), *recoded(old, recodings), batch)
+        tree = with_batch(self._learner(encoder.names, progress), *recoded(old, recodings), batch)
         return Fitted(
             with_tested_orders(encoder, [tree], batch.unit),
             replace(tree, start=old.start),

@@ -40,7 +40,7 @@ class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, SingleTree):
         The number of trees. The first is fitted to all rows. Any others are a mixture, as in
         :class:`TCherryMixture`, which is averaged with it. From 1,000 rows on, "auto" adds one
         for every 500, up to five, unless `alpha` is 0.
-    algorithm, criterion, smoothing, alpha, start, effort
+    algorithm, criterion, smoothing, alpha, start, effort, required_links, forbidden_links
         The search and the tables, as in :class:`TCherryJunctionTree`.
     categories, categorical_features, quantities, n_bins, bin_edges, max_categories
         How columns are read, as in :class:`TCherryJunctionTree`.
@@ -79,6 +79,8 @@ class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, SingleTree):
         alpha: float | str = "auto",
         start: str = "auto",
         effort: int = 4,
+        required_links: Any = None,
+        forbidden_links: Any = None,
         categories: Any = "auto",
         categorical_features: Any = "auto",
         quantities: str = "auto",
@@ -102,6 +104,8 @@ class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, SingleTree):
         self.alpha = alpha
         self.start = start
         self.effort = effort
+        self.required_links = required_links
+        self.forbidden_links = forbidden_links
         self.categories = categories
         self.categorical_features = categorical_features
         self.quantities = quantities
@@ -159,7 +163,7 @@ class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, SingleTree):
 
     def _learn(self, table: Table, y: Any, weights: Weights, progress: Progress) -> Fitted:
         encoder, sample = self._encode(table, weights)
-        learner = self._learner(progress)
+        learner = self._learner(encoder.names, progress)
         tree = learner.fit(sample)
         encoder = with_tested_orders(encoder, [tree], sample.unit)
         if (n_others := self._n_trees(sample) - 1) == 0:

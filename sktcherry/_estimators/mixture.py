@@ -50,7 +50,7 @@ class TCherryMixture(Inference):
     validation_fraction : float or None, default=0.1
         The share of rows held out to decide that. A last step takes them in. With None,
         or fewer than ten such rows, the training likelihood decides.
-    algorithm, criterion, smoothing, alpha, start, effort
+    algorithm, criterion, smoothing, alpha, start, effort, required_links, forbidden_links
         The search and the tables, as in :class:`TCherryJunctionTree`.
     categories, categorical_features, quantities, n_bins, bin_edges, max_categories
         How columns are read, as in :class:`TCherryJunctionTree`.
@@ -100,6 +100,8 @@ class TCherryMixture(Inference):
         alpha: float | str = "auto",
         start: str = "auto",
         effort: int = 4,
+        required_links: Any = None,
+        forbidden_links: Any = None,
         categories: Any = "auto",
         categorical_features: Any = "auto",
         quantities: str = "auto",
@@ -126,6 +128,8 @@ class TCherryMixture(Inference):
         self.alpha = alpha
         self.start = start
         self.effort = effort
+        self.required_links = required_links
+        self.forbidden_links = forbidden_links
         self.categories = categories
         self.categorical_features = categorical_features
         self.quantities = quantities
@@ -160,7 +164,7 @@ class TCherryMixture(Inference):
     def _learn(self, table: Table, y: Any, weights: Array, progress: Progress) -> Fitted:
         encoder, sample = self._encode(table, weights)
         learner = MixtureLearner(
-            self._learner(progress),
+            self._learner(encoder.names, progress),
             self._n_trees(sample),
             self.method,
             self.n_bags,

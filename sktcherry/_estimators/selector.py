@@ -12,7 +12,7 @@ from sklearn.utils import Tags
 
 from .._classification import ClassLearner
 from .._counting import Progress
-from .._encoding import read_target
+from .._encoding import Names, read_target
 from .._kernels import Array, Codes, Weights
 from .supervised import Supervised
 
@@ -37,8 +37,9 @@ class TCherrySelector(SelectorMixin, Supervised):
     strategy : {"selective", "augmented", "joint"}, default="selective"
         As in :class:`TCherryClassifier`. With "augmented" all columns that vary are
         informative, so `max_features` says how many are kept.
-    algorithm, criterion, smoothing, alpha, start, effort
-        The search and the tables, as in :class:`TCherryJunctionTree`.
+    algorithm, criterion, smoothing, alpha, start, effort, required_links, forbidden_links
+        The search and the tables, as in :class:`TCherryJunctionTree`. A link may name the
+        target, by the name of y or as "target", to keep a column or to leave it out.
     categories, categorical_features, quantities, n_bins, bin_edges, max_categories
         How columns are read, as in :class:`TCherryJunctionTree`.
     handle_missing, handle_unknown
@@ -80,6 +81,8 @@ class TCherrySelector(SelectorMixin, Supervised):
         alpha: float | str = "auto",
         start: str = "auto",
         effort: int = 4,
+        required_links: Any = None,
+        forbidden_links: Any = None,
         categories: Any = "auto",
         categorical_features: Any = "auto",
         quantities: str = "auto",
@@ -104,6 +107,8 @@ class TCherrySelector(SelectorMixin, Supervised):
         self.alpha = alpha
         self.start = start
         self.effort = effort
+        self.required_links = required_links
+        self.forbidden_links = forbidden_links
         self.categories = categories
         self.categorical_features = categorical_features
         self.quantities = quantities
@@ -141,8 +146,8 @@ class TCherrySelector(SelectorMixin, Supervised):
             )
         return self._as_output(table.take_columns(columns))
 
-    def _class_learner(self, progress: Progress) -> ClassLearner:
-        return replace(super()._class_learner(progress), is_strict=True)
+    def _class_learner(self, names: Names, progress: Progress) -> ClassLearner:
+        return replace(super()._class_learner(names, progress), is_strict=True)
 
     def _read_target(self, y: Any, weights: Weights) -> tuple[Array, Codes]:
         return read_target(y, weights, type(self).__name__, self.target_type)

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Tags
 
-from .._classification import ClassLearner
+from .._classification import WIDEST, ClassLearner
 from .._counting import Progress
 from .._encoding import (
     FEWEST_BINS,
     MAX_LEVELS,
     Budget,
     Column,
+    Names,
     Table,
     read_target,
     target_name,
@@ -63,7 +64,7 @@ class Supervised(SingleTree):
         encoder, sample = self._encode(table, weights, labels)
         name = target_name(y, encoder.names)
         sample = sample.with_variable(labels, len(classes), name)
-        fitted = self._class_learner(progress).fit(sample)
+        fitted = self._class_learner(Names(sample.names, len(sample.names)), progress).fit(sample)
         if not len(fitted.relevance.informative) and len(classes) > 1 and self._order() > 1:
             warnings.warn(
                 "No column is informative about the target, so none is kept. "
@@ -80,14 +81,17 @@ class Supervised(SingleTree):
     def _read_target(self, y: Any, weights: Weights) -> tuple[Array, Codes]:
         return read_target(y, weights, type(self).__name__)
 
-    def _class_learner(self, progress: Progress) -> ClassLearner:
-        learner = self._learner(progress)
+    def _class_learner(self, names: Names, progress: Progress) -> ClassLearner:
+        learner = self._learner(names, progress)
         return ClassLearner(
             learner, self.strategy, self.k == "auto", max_categories=self.max_categories
         )
 
     def _order(self) -> int:
         return 3 if self.k == "auto" else int(self.k)
+
+    def _widest(self) -> int:
+        return WIDEST + 1 if self.k == "auto" and self.strategy == "selective" else self._order()
 
     def _budget(self) -> Budget:
         budget = super()._budget()._replace(plain_bins=_PLAIN_BINS, order=None)

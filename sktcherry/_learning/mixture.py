@@ -84,7 +84,11 @@ class MixtureLearner:
             ),
         )
         alone.learner.suited_to(sample)  # to refuse at once what is too large
-        sample = sample.with_variables(order).merged()
+        sample, search = (
+            sample.with_variables(order).merged(),
+            self.learner.search.on_variables(order),
+        )
+        alone = replace(alone, learner=replace(alone.learner, search=search))
         seed = self.learner.search.seed
         if self.method == "em":
             bags = [alone._fit_by_em(sample, seed, workers)]

@@ -9,7 +9,7 @@ import numpy as np
 from .._counting import HELD_OUT, Costs, Gains, MarginalCosts, Marginals, RowCosts, Sample, Workers
 from .._kernels import Codes, Counts, Logs, Positions, Weights
 from .._model import Evidence, Network, Smoother, Structure, by_entropy
-from .._search import Found, Search, padded
+from .._search import DEEPEST, Found, Search, padded, unmet_links_named
 from ..graph import JunctionTree, is_t_cherry
 from ..graph._junction_tree import arriving_together, from_families
 from .canonical import canonical_order
@@ -26,7 +26,6 @@ from .limits import (
 WELL_FILLED = 20
 
 _SEARCHED_ROWS = 100_000  # distinct ones, at most, in a held-out search
-_DEEPEST = 6  # the largest cluster that the paper's weights seek among gaps
 
 
 @dataclass(frozen=True)
@@ -85,7 +84,7 @@ class Learner:
     def fit(self, sample: Sample, root: int | None = None) -> FittedTree:
         """Learn a structure and its tables."""
         learner = self.suited_to(sample)
-        if not learner.is_directed(sample):
+        if not (learner.is_directed(sample) or self.search.links):
             return learner.fit_tables(sample, learner.find(sample), root)
         order = canonical_order(sample)
         learner = replace(learner, search=learner.search.on_variables(order))
@@ -128,14 +127,19 @@ class Learner:
 
     def search_on(self, costs: Costs) -> Search:
         """Return the search to run. Where every link pays, directed costs take 2ᵏ steps."""
-        if costs.directed and self.search.criterion == "likelihood":
-            return replace(self.search, k=min(self.search.k, _DEEPEST))
+        if (
+            costs.directed
+            and self.search.criterion == "likelihood"
+            and not self.search.links.required
+        ):
+            return replace(self.search, k=min(self.search.k, DEEPEST))
         return self.search
 
     def find(self, sample: Sample) -> Found:
         """Search for a tree over all variables."""
         costs = self.costs(sample)
-        return self.search_on(costs).run(costs, self.workers)
+        with unmet_links_named(sample.names):
+            return self.search_on(costs).run(costs, self.workers)
 
     def fit_padded(self, sample: Sample, found: Found, root: int | None = None) -> FittedTree:
         """Fit the tables of a tree that was found, raised to order k unless a penalty rules."""
@@ -153,7 +157,7 @@ class Learner:
         steps = structure.families
         if self.search.criterion in ("likelihood", HELD_OUT):
             k = min(self.search.k, MAX_CLUSTER_SIZE)
-            steps = padded(steps, k, sample.cards, self.most_cells(sample))
+            steps = padded(steps, k, sample.cards, self.most_cells(sample), self.search.links)
         return from_families(steps), [family[-1] for family in steps]
 
     def widened(self, fitted: FittedTree, sample: Sample) -> FittedTree:
@@ -193,7 +197,14 @@ class Learner:
         start = None
         if tree is None:
             criterion = self.search.criterion.replace("auto", "likelihood")
-            tree, start, _ = self.search.run(MarginalCosts(marginals, criterion), self.workers)
+            tree, start, order = self.search.run(MarginalCosts(marginals, criterion), self.workers)
+            if self.search.links and criterion == "likelihood":
+                steps = Structure(tree, marginals.cards, order=order).families
+                tree = from_families(
+                    padded(
+                        steps, self.search.k, marginals.cards, MAX_CLUSTER_CELLS, self.search.links
+                    )
+                )
         together = arriving_together(tree)
         order = by_entropy(together, (marginals.table([v]) for v in together))
         structure = Structure(tree, marginals.cards, order=order)

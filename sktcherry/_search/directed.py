@@ -28,7 +28,7 @@ def greedy_families(
 ) -> list[Cluster]:
     """Grow from the best pair or, with an exhaustive start, the best triple."""
     first = _first_pair(costs, by_gain)
-    if k > 2 and by_gain and start == "exhaustive":
+    if k > 2 and len(costs) > 2 and by_gain and start == "exhaustive":
         first = _first_triple(costs, first)
     return [*first, *grow_families(costs, k, first, by_gain, progress)]
 

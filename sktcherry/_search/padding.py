@@ -8,12 +8,15 @@ from math import prod
 
 from .._kernels import Array
 from ..graph._junction_tree import Cluster
+from .links import Links
 
 _MOST_HOSTS = 32
 
 
-def padded(steps: Sequence[Cluster], k: int, cards: Array, most_cells: int) -> list[Cluster]:
-    """Give each family k - 1 parents, or as many as `most_cells` allows, and keep its own.
+def padded(
+    steps: Sequence[Cluster], k: int, cards: Array, most_cells: int, constraints: Links
+) -> list[Cluster]:
+    """Give each family k - 1 parents, or as many as size and constraints allow.
 
     Each family is a variable after its parents, in the order added.
     """
@@ -25,6 +28,8 @@ def padded(steps: Sequence[Cluster], k: int, cards: Array, most_cells: int) -> l
     def filled(parents: Sequence[int], host: Cluster, variable: int) -> Cluster:
         chosen, cells = list(parents), sizes[variable] * prod(sizes[v] for v in parents)
         for filler in sorted(set(host).difference(parents), key=lambda v: (sizes[v], v)):
+            if not constraints.allow((filler, variable)):
+                continue
             cells *= sizes[filler]
             if len(chosen) == k - 1 or cells > most_cells:
                 break

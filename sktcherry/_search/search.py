@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +11,18 @@ import numpy as np
 from .._counting import Costs, Memo, View, Workers
 from .._kernels import Array, Positions
 from ..graph import JunctionTree
-from ..graph._junction_tree import families, from_families, relabelled
+from ..graph._junction_tree import Cluster, families, from_families, links, relabelled
 from .directed import greedy_families, optimal_families, refined_families
 from .exact import optimal_tree
 from .greedy import MALVESTUTO, SZANTAI_KOVACS, greedy_tree
+from .links import Constrained, Links, UnmetLinksError
 from .refine import refined_tree
 from .start import choose_start
 
 ALGORITHMS = (SZANTAI_KOVACS, MALVESTUTO, "refined", "exact")
+
+#: The largest cluster that the paper's weights seek where costs are directed.
+DEEPEST = 6
 
 
 class Found(NamedTuple):
@@ -40,6 +44,7 @@ class Search:
     effort: int = 0
     init: JunctionTree | None = None
     seed: int = 0
+    links: Links = field(default_factory=Links)
 
     def start_for(self, cards: Array, n_rows: float) -> str:
         """Resolve start="auto". For pairs there is no beam to choose."""
@@ -49,11 +54,14 @@ class Search:
     def run(self, costs: Costs, workers: Workers) -> Found:
         """Search for a tree over all variables of the costs."""
         k = min(self.k, len(costs))
+        needed = self.links.triangulation(k)
         if k == 1:
             return Found(JunctionTree((v,) for v in range(len(costs))))
         # With pairs the greedy search is Prim's algorithm, which is optimal.
         algorithm = SZANTAI_KOVACS if k == 2 and self.algorithm != MALVESTUTO else self.algorithm
         search = replace(self, k=k, algorithm=algorithm)
+        if self.links:
+            return search._run_constrained(costs, needed, workers)
         if costs.directed:
             return search._run_directed(costs, workers)
         if algorithm in (SZANTAI_KOVACS, MALVESTUTO) and not costs.penalized:
@@ -66,7 +74,11 @@ class Search:
     def on_variables(self, order: Positions) -> Search:
         """Return the same search, for the variables renumbered as they come in `order`."""
         places = np.argsort(order).tolist()
-        return replace(self, init=self.init and relabelled(self.init, places))
+        return replace(
+            self,
+            init=self.init and relabelled(self.init, places),
+            links=self.links.relabelled(places),
+        )
 
     def _run(self, costs: Costs, workers: Workers) -> Found:
         k = self.k
@@ -80,6 +92,19 @@ class Search:
         return Found(
             refined_tree(Memo(costs), k, trees, self.init, self.effort, rng, workers), start
         )
+
+    def _run_constrained(self, costs: Costs, needed: list[Cluster], workers: Workers) -> Found:
+        if self.algorithm == "exact":
+            search, rewarded = self, sorted(self.links.required)
+        else:
+            # Separators of any size are tried, and without a penalty clusters grow to the end.
+            deepest = self.k if costs.penalized else max([DEEPEST, *map(len, needed)])
+            start = "beam" if needed else self.start  # the best triple may be no start for the rest
+            search, rewarded = replace(self, k=min(self.k, deepest), start=start), links(needed)
+        found = search._run_directed(Constrained(costs, rewarded, self.links.forbidden), workers)
+        if broken := self.links.broken_by(found.tree):  # their table would be too large
+            raise UnmetLinksError(broken)
+        return found
 
     def _run_directed(self, costs: Costs, workers: Workers) -> Found:
         k, start = (

@@ -161,6 +161,15 @@ def links(clusters: Iterable[Cluster]) -> list[tuple[int, int]]:
     return sorted({pair for cluster in clusters for pair in combinations(cluster, 2)})
 
 
+def connected_parts(clusters: Iterable[Cluster]) -> list[set[int]]:
+    """List the sets of variables that the clusters connect."""
+    parts: list[set[int]] = []
+    for cluster in sorted(clusters):
+        joined = set(cluster).union(*(part for part in parts if not part.isdisjoint(cluster)))
+        parts = [*(part for part in parts if part.isdisjoint(joined)), joined]
+    return parts
+
+
 def families(tree: JunctionTree, place: Callable[[int], float] = float) -> list[Cluster]:
     """Spell a tree out one variable at a time.
 

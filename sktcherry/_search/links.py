@@ -1,0 +1,160 @@
+"""Links that a tree must have, and links that it must not.
+
+They become costs: a forbidden link is infinitely dear, and a required one earns a reward that
+no gain can match. The greedy searches are rewarded for the links of a triangulation of the
+required ones. They then add its variables by most links first, which never gets stuck.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from .._counting import Costs, Derived
+from .._kernels import Array
+from ..graph._junction_tree import Cluster, adjacency, links, maximal
+
+Pair = tuple[int, int]
+
+_REWARD = 1e4  # bits
+_MOST_STATES = 200_000  # of the search for a triangulation
+
+
+@dataclass(frozen=True)
+class Links:
+    """Sorted pairs of variables."""
+
+    required: frozenset[Pair] = frozenset()
+    forbidden: frozenset[Pair] = frozenset()
+
+    def __bool__(self) -> bool:
+        return bool(self.required or self.forbidden)
+
+    def relabelled(self, names: Sequence[int] | Mapping[int, int]) -> Links:
+        """Call each variable v ``names[v]``."""
+        pairs = (
+            frozenset(pair_of(names[a], names[b]) for a, b in own)
+            for own in (self.required, self.forbidden)
+        )
+        return Links(*pairs)
+
+    def without(self, variable: int) -> Links:
+        """Drop the links of one variable."""
+        return Links(
+            *(
+                frozenset(p for p in own if variable not in p)
+                for own in (self.required, self.forbidden)
+            )
+        )
+
+    def allow(self, cluster: Iterable[int]) -> bool:
+        """Tell whether some variables may share a cluster."""
+        return not self.forbidden or self.forbidden.isdisjoint(combinations(sorted(cluster), 2))
+
+    def broken_by(self, clusters: Iterable[Cluster]) -> list[Pair]:
+        """List the constraints that some clusters do not meet."""
+        present = set(links(clusters))
+        return sorted((self.required - present) | (self.forbidden & present))
+
+    def triangulation(self, k: int) -> list[Cluster]:
+        """Return clusters of at most k variables, with all required links and no forbidden one."""
+        graph = adjacency(self.required)
+        clusters = self._eliminate(graph, k, set())
+        if clusters is None:
+            raise UnmetLinksError(self._culprits(k))
+        return maximal(clusters[::-1])
+
+    def _eliminate(
+        self, graph: dict[int, set[int]], k: int, failed: set[frozenset[int]]
+    ) -> list[Cluster] | None:
+        """Remove the variables in turn, linking each one's neighbours. Backtrack if stuck."""
+        clusters: list[Cluster] = []
+        while graph:
+            options = [
+                v for v, others in graph.items() if len(others) < k and self.allow({v, *others})
+            ]
+            # Removing a variable whose neighbours are all linked can do no harm.
+            safe = next(
+                (v for v in options if all(b in graph[a] for a, b in combinations(graph[v], 2))),
+                None,
+            )
+            if safe is None:
+                break
+            clusters.append(tuple(sorted({safe, *graph[safe]})))
+            graph = _removed(graph, safe)
+        if not graph:
+            return clusters
+        if frozenset(graph) in failed or len(failed) > _MOST_STATES:
+            return None
+        for variable in sorted(options, key=lambda v: len(graph[v])):
+            if (rest := self._eliminate(_removed(graph, variable), k, failed)) is not None:
+                return [*clusters, tuple(sorted({variable, *graph[variable]})), *rest]
+        failed.add(frozenset(graph))
+        return None
+
+    def _culprits(self, k: int) -> list[Pair]:
+        """Narrow the required links down to some that cannot be met together."""
+        needed = set(self.required)
+        for pair in sorted(needed)[:50]:
+            if self._eliminate(adjacency(needed - {pair}), k, set()) is None:
+                needed.remove(pair)
+        return sorted(needed)
+
+
+class UnmetLinksError(ValueError):
+    """Its argument lists the pairs of variables whose constraints cannot be met."""
+
+
+def pair_of(a: int, b: int) -> Pair:
+    """Sort two variables."""
+    return (a, b) if a < b else (b, a)
+
+
+def _removed(graph: dict[int, set[int]], variable: int) -> dict[int, set[int]]:
+    others = graph[variable]
+    return {
+        v: (own | others) - {v, variable} if v in others else own
+        for v, own in graph.items()
+        if v != variable
+    }
+
+
+class Constrained(Derived):
+    """Directed costs with rewards for some links, and no way to make others."""
+
+    def __init__(self, costs: Costs, rewarded: Iterable[Pair], forbidden: Iterable[Pair]) -> None:
+        super().__init__(costs, costs.cards)
+        self.singles, self.penalized, self.directed = costs.singles, True, True
+        self._changes: dict[int, dict[int, float]] = defaultdict(dict)
+        for pairs, change in ((rewarded, -_REWARD), (forbidden, np.inf)):
+            for a, b in pairs:
+                self._changes[a][b] = self._changes[b][a] = change
+
+    def _extend(self, separators: Array, candidates: Array, first: Array) -> tuple[Array, Array]:
+        own, joint = self.costs.extend(separators, candidates, first)
+        costs = joint - own[:, None]
+        for line, separator in zip(costs, separators.tolist()):
+            changes = np.zeros(len(self))
+            changes[separator] = np.inf
+            for member in separator:
+                changes[list(self._changes[member])] += list(self._changes[member].values())
+            line += changes[candidates]
+        return np.zeros(len(separators)), costs
+
+
+@contextmanager
+def unmet_links_named(names: Sequence[object]) -> Iterator[None]:
+    """Name the links that could not be met because of a limit on the clusters."""
+    try:
+        yield
+    except UnmetLinksError as error:
+        pairs = [(names[a], names[b]) for a, b in error.args[0]]
+        raise ValueError(
+            f"The required_links {pairs} need a larger cluster than these settings allow. "
+            "Raise k, or give their columns fewer levels."
+        ) from None
