@@ -7,12 +7,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ._classification import Relevance
 from ._counting import informations
 from ._encoding import Column, Encoder
 from ._kernels import Array
 from ._learning import FittedMixture, FittedTree
-from ._model import ClassModel, Effects, Mixture, Network, Refinement
+from ._model import ClassModel, Effects, Mixture, Network, Refinement, link_strengths
 from .graph._junction_tree import Cluster, arriving_together, families
 
 
@@ -44,6 +46,7 @@ class Fitted:
     model: FittedTree | FittedMixture
     n_samples: float  # the training rows, counting weights
     target: Target | None = None
+    offset: float | None = None  # a detector's threshold
 
     @cached_property
     def distribution(self) -> Network | Mixture:
@@ -56,7 +59,9 @@ class Fitted:
 
     @property
     def kind(self) -> str:
-        """Return "tree", "mixture" or "classifier"."""
+        """Return "tree", "mixture", "classifier" or "detector"."""
+        if self.offset is not None:
+            return "detector"
         if isinstance(self.model, FittedMixture):
             return "mixture"
         return "classifier" if self.target else "tree"
@@ -111,6 +116,13 @@ class Fitted:
         assert self.target is not None
         left = dict(enumerate(self.target.relevance.importances.tolist()))
         return [sum(left.pop(v, 0.0) for v in cluster) for cluster in self.tree.structure.tree]
+
+    @cached_property
+    def link_strengths(self) -> dict[tuple[int, int], float]:
+        """The conditional information of each pair that shares a cluster, in bits."""
+        cards = self.tree.structure.cards
+        ordered = np.minimum([column.n_ordered for column in self.columns], cards)
+        return link_strengths(self.tree.network, self.tree.counts, ordered)
 
     def role(self, variable: int) -> str:
         """Return "target", "informative" or "column"."""

@@ -1,6 +1,7 @@
 """The paper's information quantities, in bits, from a table of rows.
 
-Every distinct value is a label here: nothing is binned or pooled, and gaps are refused.
+Except in `link_stability`, every distinct value is a label: nothing is binned or pooled,
+and gaps are refused.
 Columns are given by name or by position.
 """
 
@@ -17,11 +18,19 @@ from scipy import stats
 from ._counting import RowCosts, Sample, rank, subset_costs, unrank
 from ._encoding import Names, read_table
 from ._estimators.parameters import as_tree, check_parameters, check_weights
+from ._estimators.stability import link_stability
 from ._kernels import CODE, Array
 from ._learning import check_order
 from ._search import MALVESTUTO, SZANTAI_KOVACS
 
-__all__ = ["Hypercherry", "entropy", "hypercherry_table", "information_content", "tree_weight"]
+__all__ = [
+    "Hypercherry",
+    "entropy",
+    "hypercherry_table",
+    "information_content",
+    "link_stability",
+    "tree_weight",
+]
 
 _MAX_HYPERCHERRIES = 2_000_000
 

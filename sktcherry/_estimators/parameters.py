@@ -96,6 +96,8 @@ _ACCEPTED = {
     "n_features": [_integer(1)],
     "concentration": [_POSITIVE],
     "total": [_NONE, _POSITIVE],
+    "n_resamples": [_integer(1)],
+    "contamination": [_AUTO, _number(Real, "above 0 and at most 0.5", lambda v: 0 < v <= 0.5)],
     "max_rows": [_NONE, _integer(0)],
 }
 

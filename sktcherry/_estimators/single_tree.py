@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._fitted import Fitted
 from .._io import PathLike, export
 from .._views import plot, to_dot, to_networkx
 from .base import TCherryEstimator
+
+
+class Link(NamedTuple):
+    """Two columns that share a cluster, and their conditional information."""
+
+    a: Any
+    b: Any
+    bits: float
 
 
 class SingleTree(TCherryEstimator):
@@ -25,6 +33,22 @@ class SingleTree(TCherryEstimator):
             "start_": fitted.tree.start,
         }
 
+    def links(self) -> list[Link]:
+        """List the pairs of columns that share a cluster, the strongest first.
+
+        A link's strength is its information given the rest of a cluster, less what chance
+        would give. A link that only fills a cluster up to `k` has a strength near 0.
+
+        Returns
+        -------
+        list of named tuples (a, b, bits)
+            The two columns' names, and the strength in bits.
+        """
+        fitted = self._checked()
+        names = fitted.names
+        found = [Link(names[a], names[b], bits) for (a, b), bits in fitted.link_strengths.items()]
+        return sorted(found, key=lambda link: -link.bits)
+
     def plot(self, kind: str = "tree", *, ax: Any = None) -> Any:
         """Draw the model with matplotlib.
 
@@ -32,7 +56,7 @@ class SingleTree(TCherryEstimator):
         ----------
         kind : {"tree", "network"}, default="tree"
             The junction tree, with its clusters, separators and gains, or the Markov
-            network, with any target and its informative columns marked.
+            network, with strong links heavy and any target and its informative columns marked.
         ax : matplotlib.axes.Axes, optional
             Where to draw, scaled to fit. By default a new figure as large as is needed.
 
@@ -66,7 +90,7 @@ class SingleTree(TCherryEstimator):
         kind : {"tree", "network"}, default="tree"
             In the junction tree, nodes are tuples of column names with a ``gain``, and
             edges have a ``separator``. In the Markov network, nodes are column names
-            with a ``role``: "target", "informative" or "column".
+            with a ``role``: "target", "informative" or "column", and edges have ``bits``.
 
         Returns
         -------

@@ -7,6 +7,7 @@ from .mixture import Mixture, responsibilities
 from .network import Network
 from .query import MAX_QUERY_CELLS, QueryTooLargeError
 from .smoothing import SMOOTHINGS, Evidence, Smoother
+from .strengths import link_strengths
 from .structure import Structure, aligned, by_entropy
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "as_log_odds",
     "by_entropy",
     "choose_rungs",
+    "link_strengths",
     "log_group_sums",
     "responsibilities",
 ]

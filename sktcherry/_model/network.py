@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from .._counting import Sample
-from .._kernels import Array, Codes, Layout, Logs, Mask, propagation
+from .._kernels import CODE, GAP, Array, Codes, Layout, Logs, Mask, propagation
 from .query import log_joint
 from .structure import Structure, aligned
 
@@ -37,6 +37,13 @@ class Network:
     def posteriors(self, codes: Array) -> tuple[Array, Array]:
         """Return every variable's posterior, side by side, and the rows' log-probabilities."""
         return propagation.posteriors(*self._arrays(codes), codes)
+
+    @cached_property
+    def marginals(self) -> list[Array]:
+        """The distribution of each variable alone."""
+        cards = self.structure.cards
+        side_by_side = self.posteriors(np.full((1, len(cards)), GAP, CODE))[0][0]
+        return np.split(side_by_side, np.cumsum(cards)[:-1])
 
     def expected_counts(self, sample: Sample) -> tuple[Array, float]:
         """Return the counts with gaps spread by their posterior, and the log-likelihood."""
@@ -84,7 +91,7 @@ class Network:
         for family, table in zip(self.structure.families[::-1], tables[::-1]):
             *parents, variable = family
             kept = [
-                p for axis, p in enumerate(parents) if p in needed[variable] or _varies(table, axis)
+                p for axis, p in enumerate(parents) if p in needed[variable] or varies(table, axis)
             ]
             if kept:  # parents must be linked to each other
                 needed[kept[-1]].update(kept[:-1])
@@ -113,6 +120,7 @@ class Network:
         return network.structure.layout, network.log_tables
 
 
-def _varies(table: Logs, axis: int) -> bool:
+def varies(table: Logs, axis: int) -> bool:
+    """Tell whether a table depends on one of its axes."""
     lines = np.moveaxis(table, axis, 0)
     return any((line != lines[0]).any() for line in lines[1:])

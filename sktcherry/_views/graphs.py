@@ -9,10 +9,10 @@ from .._encoding import Column
 from .._extras import require
 from .._fitted import Fitted
 from .._kernels import Array
-from ..graph._junction_tree import links
 from .labels import display_names, listed, printable
 
 _LONGEST = 32  # characters of a name in a plot
+_FULL_WEIGHT_BITS = 0.1  # at least, so that the best of some chance links stays faint
 
 COLOURS = {"column": "#dce6f2", "informative": "#ffd9a0", "target": "#f08a80"}
 
@@ -21,6 +21,16 @@ def check_kind(kind: str) -> None:
     """Check which of the two graphs is asked for."""
     if kind not in ("tree", "network"):
         raise ValueError(f"kind must be 'tree' or 'network', got {kind!r}.")
+
+
+def link_weights(fitted: Fitted) -> dict[tuple[int, int], float]:
+    """Return how heavily to draw each link, from 0 to 1, with the faintest first."""
+    strengths = fitted.link_strengths
+    top = max([_FULL_WEIGHT_BITS, *strengths.values()])
+    return {
+        link: (strengths[link] / top) ** 0.5
+        for link in sorted(strengths, key=strengths.__getitem__)
+    }
 
 
 def plot(fitted: Fitted, kind: str, ax: Any) -> Any:
@@ -58,7 +68,10 @@ def to_dot(fitted: Fitted, kind: str) -> str:
             f'n{v} [label={_quoted(name)}, fillcolor="{COLOURS[fitted.role(v)]}"];'
             for v, name in enumerate(names)
         ]
-        lines += [f"n{a} -- n{b};" for a, b in links(tree)]
+        lines += [
+            f'n{a} -- n{b} [penwidth={0.3 + 4 * w:.2f}, color="gray{85 - int(65 * w)}"];'
+            for (a, b), w in link_weights(fitted).items()
+        ]
     else:
         lines = [
             f"c{i} [label={_quoted(listed(names, cluster), f'{gain:.4f} bits')}];"
@@ -79,7 +92,8 @@ def to_networkx(fitted: Fitted, kind: str) -> Any:
     tree, names = fitted.tree.structure.tree, fitted.names
     if kind == "network":
         graph.add_nodes_from((name, {"role": fitted.role(v)}) for v, name in enumerate(names))
-        graph.add_edges_from((names[a], names[b]) for a, b in links(tree))
+        for (a, b), bits in fitted.link_strengths.items():
+            graph.add_edge(names[a], names[b], bits=bits)
         return graph
     nodes = [tuple(names[v] for v in cluster) for cluster in tree]
     graph.add_nodes_from((node, {"gain": gain}) for node, gain in zip(nodes, fitted.cluster_gains))

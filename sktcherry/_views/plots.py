@@ -17,8 +17,7 @@ from matplotlib.textpath import text_to_path
 
 from .._fitted import Fitted
 from ..graph import JunctionTree
-from ..graph._junction_tree import links
-from .graphs import COLOURS
+from .graphs import COLOURS, link_weights
 from .labels import listed
 
 _FONT = 9
@@ -27,6 +26,7 @@ _INDENT = 14
 _PAD = 5
 _MOST_INCHES = 200
 _LINE = "#7a8694"
+_LINK = "#2f4156"
 
 
 class _Canvas:
@@ -61,9 +61,21 @@ class _Canvas:
         self.text(x + width / 2, y, text, ha="center")
         return x + width
 
-    def line(self, points: Any, curved: bool = False, colour: str = _LINE) -> None:
+    def line(
+        self,
+        points: Any,
+        curved: bool = False,
+        colour: str = _LINE,
+        width: float = 0.8,
+        alpha: float = 1,
+    ) -> None:
         path = Path(points, [Path.MOVETO, Path.CURVE3, Path.CURVE3] if curved else None)
-        self.ax.add_patch(PathPatch(path, fill=False, edgecolor=colour, linewidth=0.8 * self.scale))
+        style: dict[str, Any] = {
+            "edgecolor": colour,
+            "linewidth": width * self.scale,
+            "alpha": alpha,
+        }
+        self.ax.add_patch(PathPatch(path, fill=False, **style))
 
 
 def _width(text: str) -> float:
@@ -128,10 +140,11 @@ def draw_network(fitted: Fitted, names: list[str], ax: Any) -> Any:
     canvas = _Canvas(ax, 2 * half, 2 * half + legend_height)
     angles = dict(zip(order, np.linspace(0, 2 * np.pi, len(order), endpoint=False)))
     units = {v: np.array([np.cos(angle), np.sin(angle)]) for v, angle in angles.items()}
-    for a, b in links(tree):
+    for (a, b), strength in link_weights(fitted).items():
         bend = (units[a] + units[b]) / 2 * (1 - np.linalg.norm(units[a] - units[b]) / 2) ** 2
-        colour = COLOURS["target"] if fitted.role(b) == "target" else _LINE
-        canvas.line(half + radius * np.array([units[a], bend, units[b]]), True, colour)
+        colour = COLOURS["target"] if fitted.role(b) == "target" else _LINK
+        points = half + radius * np.array([units[a], bend, units[b]])
+        canvas.line(points, True, colour, width=0.4 + 3.2 * strength, alpha=0.15 + 0.85 * strength)
     for v, unit in units.items():
         style = {"facecolor": COLOURS[fitted.role(v)], "edgecolor": _LINE, "zorder": 2}
         canvas.ax.add_patch(

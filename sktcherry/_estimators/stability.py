@@ -1,0 +1,84 @@
+"""How often a link is found again on a part of the rows."""
+
+from __future__ import annotations
+
+import warnings
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from .._counting import Workers
+from .._encoding import read_table
+from .parameters import check_parameters, generator
+from .single_tree import SingleTree
+
+#: Nats over all rows that a link must have beyond chance to count as found.
+_LEAST_NATS = 5.0
+
+
+def link_stability(
+    estimator: Any,
+    X: Any,
+    y: Any = None,
+    *,
+    n_resamples: int = 50,
+    n_jobs: int | None = None,
+    random_state: Any = None,
+) -> dict[Any, float]:
+    """Return the share of random halves of the rows in which each link is found.
+
+    A link that only fills a cluster, with no information beyond chance, is not counted.
+
+    Parameters
+    ----------
+    estimator : estimator
+        One of ours that holds a single tree. It is cloned, and reads the columns its own way.
+    X : table of shape (n_samples, n_features)
+        The rows.
+    y : array-like of shape (n_samples,), optional
+        The target of a classifier or a selector.
+    n_resamples : int, default=50
+        The number of halves. They are drawn without replacement, since a row that came twice
+        would vouch for its own links.
+    n_jobs : int, optional
+        The number of fits at a time.
+    random_state : int, RandomState or Generator, optional
+        Seeds the halves.
+
+    Returns
+    -------
+    dict
+        ``{(column, column): share}`` for each link that was ever found, the most stable first.
+        For a classifier or a selector, ``{column: share}`` of being informative, for all columns.
+    """
+    check_parameters(n_resamples=n_resamples, n_jobs=n_jobs, random_state=random_state)
+    if not isinstance(estimator, SingleTree):
+        raise TypeError(
+            f"link_stability needs an estimator with one tree, got {type(estimator).__name__}."
+        )
+    n_rows = read_table(X).n_rows
+    if y is not None and len(y) != n_rows:
+        raise ValueError(f"X has {n_rows} rows, but y has {len(y)}.")
+    rng = generator(random_state)
+    halves = [rng.permutation(n_rows) < (n_rows + 1) // 2 for _ in range(n_resamples)]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "No column is informative")
+        results = Workers(n_jobs).map("resamples", _found_in, (estimator, X, y), halves)
+    times: Counter[Any] = Counter()
+    for found in results:
+        times.update(found)
+    return {key: count / n_resamples for key, count in times.most_common()}
+
+
+def _found_in(shared: tuple[Any, Any, Any], in_half: Any) -> dict[Any, int]:
+    estimator, X, y = shared
+    fitted = clone(estimator).fit(X, y, sample_weight=in_half.astype(np.float64))._checked()
+    names = fitted.names
+    if fitted.target:
+        return {name: int(fitted.role(j) == "informative") for j, name in enumerate(names[:-1])}
+    least = _LEAST_NATS / (fitted.n_samples * np.log(2))
+    return {
+        (names[a], names[b]): 1 for (a, b), bits in fitted.link_strengths.items() if bits > least
+    }

@@ -1,0 +1,81 @@
+"""How much each link of a network matters.
+
+The strength of a link a-b is the least, over the clusters that hold both, of
+
+    I(a; b | the rest of the cluster) - what chance alone would give,
+
+in bits. A link on which no table depends has strength 0.
+"""
+
+from __future__ import annotations
+
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+from scipy.special import xlogy
+from scipy.stats import poisson
+
+from .._counting import coarse_levels
+from .._kernels import Array, Counts
+from .network import Network, varies
+
+_ROWS_PER_CELL = 4  # that merging neighbours on a scale aims at
+_FEWEST_LEVELS = 3
+
+
+def link_strengths(network: Network, counts: Counts, scales: Array) -> dict[tuple[int, int], float]:
+    """Return each link's strength. `scales` (d,) is each variable's number of ordered levels."""
+    structure = network.structure
+    clusters = set(structure.tree)
+    least: dict[tuple[int, int], float] = {}
+    used: set[tuple[int, int]] = set()
+    tables = zip(structure.families, structure.split(network.log_tables), structure.split(counts))
+    for family, log_table, table in tables:
+        useless = {axis for axis in range(len(family) - 1) if not varies(log_table, axis)}
+        for i, j in combinations(range(len(family)), 2):
+            link = (min(family[i], family[j]), max(family[i], family[j]))
+            if useless.isdisjoint((i, j)):
+                used.add(link)
+            if tuple(sorted(family)) not in clusters:  # a step on the way to a larger cluster
+                continue
+            axes = [i, j, *sorted(set(range(len(family))) - useless - {i, j})]
+            own = np.einsum(table, range(len(family)), axes)
+            bits = corrected_information(_coarse(own, scales[list(family)][axes]), 0, 1)
+            least[link] = min(least.get(link, np.inf), bits)
+    return {link: max(least[link], 0.0) if link in used else 0.0 for link in sorted(least)}
+
+
+def corrected_information(table: Counts, a: int, b: int) -> float:
+    """Return I(a; b | the other axes) in bits, less its mean where a and b are independent."""
+    # With s for the other axes,  n I = Σ n_abs log n_abs - Σ n_as .. - Σ n_bs .. + Σ n_s ..
+    n_as, n_bs = table.sum(axis=b, keepdims=True), table.sum(axis=a, keepdims=True)
+    n_s = n_as.sum(axis=a, keepdims=True)
+    expected = n_as * n_bs / np.maximum(n_s, 1e-300)
+    observed = xlogy(table, table / np.maximum(expected, 1e-300)).sum()
+    chance = _excess(expected) - _excess(n_as) - _excess(n_bs) + _excess(n_s)
+    return float((observed - chance) / (table.sum() * np.log(2)))
+
+
+def _excess(means: Counts) -> float:
+    """Return Σ E[N log N] - m log m, for Poisson counts N with these means m."""
+    log_means, excesses = _excess_curve()
+    return float(np.interp(np.log(means[means > 0]), log_means, excesses).sum())
+
+
+@cache
+def _excess_curve() -> tuple[Array, Array]:
+    """Tabulate the excess against log m. It rises from 0 and settles at 1/2."""
+    means, n = np.geomspace(1e-9, 200, 400), np.arange(400)[:, None]
+    excesses = (poisson.pmf(n, means) * xlogy(n, n)).sum(axis=0) - xlogy(means, means)
+    return np.log(means), excesses
+
+
+def _coarse(table: Counts, scales: Array) -> Counts:
+    """Merge neighbours along the ordered axes, since thin cells cannot show a dependence."""
+    most = max(int((table.sum() / _ROWS_PER_CELL) ** (1 / table.ndim)), _FEWEST_LEVELS)
+    for axis in np.flatnonzero(scales > most).tolist():
+        own = np.einsum(table, range(table.ndim), [axis])
+        runs = coarse_levels(own, scales[axis], most)
+        table = np.add.reduceat(table, np.unique(runs, return_index=True)[1], axis=axis)
+    return table
