@@ -161,6 +161,38 @@ class TCherryMixture(Inference):
         """
         return self._fit(X, y, sample_weight)
 
+    def responsibilities(self, X: Any) -> Array:
+        """Return the probability that each row comes from each component.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            Rows with any gaps. One that every component rules out gets `weights_`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components)
+            Shares that add up to 1 in each row.
+        """
+        table, model = self._read(X), self._fitted.model
+        assert isinstance(model, FittedMixture)
+        return model.shares(self._fitted.encoder.sample(table, np.ones(table.n_rows)))
+
+    def predict(self, X: Any) -> Array:
+        """Return each row's likeliest component. :meth:`summary` says what marks each.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            Rows with any gaps.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Positions in `components_`.
+        """
+        return self.responsibilities(X).argmax(axis=1)
+
     def _learn(self, table: Table, y: Any, weights: Array, progress: Progress) -> Fitted:
         encoder, sample = self._encode(table, weights)
         learner = MixtureLearner(

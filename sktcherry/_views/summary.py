@@ -9,6 +9,7 @@ from .._encoding import FAILS, Column, objects
 from .._fitted import Fitted
 from .._learning import FittedMixture
 from .labels import display_names, listed, printable
+from .marks import component_marks
 
 _SHOWN_LABELS = 6
 _SHOWN_EDGES = 11
@@ -79,7 +80,10 @@ def _sections(fitted: Fitted) -> list[_Section]:
             [str(i), f"{weight:.4f}", str(len(tree.structure.tree)), f"{tree.alpha:g}"]
             for i, (weight, tree) in enumerate(zip(fitted.model.weights, fitted.model.trees))
         ]
-        return [_Section("Components", ["", "weight", "clusters", "alpha"], rows), *sections]
+        marks = _Section(
+            "What marks each component", ["", "column", "here", "overall"], component_marks(fitted)
+        )
+        return [_Section("Components", ["", "weight", "clusters", "alpha"], rows), marks, *sections]
     tree = fitted.model.structure.tree
     rows = [
         [listed(names, cluster), listed(names, separator), f"{gain:.4f}"]

@@ -48,3 +48,26 @@ def test_an_impossible_held_out_row_does_not_stop_em(monkeypatch):
     X = np.column_stack([X, np.where(np.arange(3000) % 100, 0, np.arange(3000))])  # seen once each
     one, many = (TCherryMixture(3, 2, alpha=0, max_iter=n).fit(X).score(X) for n in (1, 30))
     assert many > one + 0.01
+
+
+def two_segments(n=1500):
+    rng = np.random.default_rng(0)
+    segment = (rng.random(n) < 0.3).astype(int)
+    flags = (rng.random((n, 12)) < np.where(segment, 0.9, 0.1)[:, None]).astype(int)
+    return np.column_stack([flags, rng.integers(2, size=n)]), segment
+
+
+def test_a_mixture_finds_the_segments():
+    X, segment = two_segments()
+    model = TCherryMixture(2, 1).fit(X)
+    small = model.weights_.argmin()
+    assert np.mean((model.predict(X) == small) == segment) > 0.99
+    joint = np.column_stack([tree.predict_proba(X) for tree in model.components_]) * model.weights_
+    np.testing.assert_allclose(model.responsibilities(X), joint / joint.sum(axis=1, keepdims=True))
+    np.testing.assert_allclose(model.responsibilities([[None] * 13])[0], model.weights_)
+    marks = model.summary().split("What marks each component")[1].split("Columns")[0]
+    own = [line.split() for line in marks.splitlines() if line.startswith(f"  {small}")]
+    assert len(own) == 3
+    for _, column, here, label, overall, _ in own:
+        assert column != "x12" and label == "1"
+        assert int(here[:-1]) > 85 and 28 < int(overall[:-1]) < 42
