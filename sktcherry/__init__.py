@@ -1,8 +1,9 @@
-"""t-cherry junction trees for categorical data, as scikit-learn estimators."""
+"""t-cherry junction trees for mixed tables, as scikit-learn estimators."""
 
 from . import datasets, graph, information
 from ._estimators.classifier import TCherryClassifier
 from ._estimators.density import TCherryJunctionTree
+from ._estimators.detector import TCherryOutlierDetector
 from ._estimators.imputer import TCherryImputer
 from ._estimators.loading import load
 from ._estimators.mixture import TCherryMixture
@@ -19,6 +20,7 @@ __all__ = [
     "TCherryImputer",
     "TCherryJunctionTree",
     "TCherryMixture",
+    "TCherryOutlierDetector",
     "TCherrySelector",
     "active_kernel",
     "datasets",

@@ -19,6 +19,7 @@ ESTIMATORS = [
     sktcherry.TCherryImputer(criterion="bic", max_categories=4),
     sktcherry.TCherryClassifier(max_categories=4, class_weight={"yes": 2}),
     sktcherry.TCherrySelector(max_features=1, max_categories=4),
+    sktcherry.TCherryOutlierDetector(contamination=0.1, max_categories=4),
 ]
 
 
@@ -47,6 +48,7 @@ def answers(model):
         getattr(model, a, []) for a in ("weight_", "weights_", "alpha_", "feature_importances_")
     ]
     numbers += [edges for edges in model.bin_edges_ if edges is not None]
+    numbers += [getattr(model, "offset_", [])]
     return {
         "numbers": np.concatenate([np.ravel(values) for values in numbers]).tolist(),
         "categories": repr([labels.tolist() for labels in model.categories_]),

@@ -181,16 +181,20 @@ class Sample:
             counts += np.bincount(places.ravel(), weights.repeat(len(ends)), ends[-1])
         return [counts[first:end] for first, end in zip(firsts, ends)]
 
+    def groups(self) -> tuple[Positions, Positions]:
+        """Return one of each set of equal rows, sorted by a 128-bit hash, and each row's set."""
+        factors = np.random.default_rng(0).integers(2**63, size=(2, len(self.cards)))
+        # An unseen label is a gap like any other.
+        hashes = self.map(lambda codes: np.einsum("ij,kj->ik", np.maximum(codes, -1), factors))
+        return group_by_hash(hashes)
+
     def merged(self) -> Sample:
         """Merge equal rows, and sort them by a 128-bit hash.
 
         The result does not depend on the order of the rows, or on whether a row was
         repeated or weighted. Whatever draws random numbers per row starts from here.
         """
-        factors = np.random.default_rng(0).integers(2**63, size=(2, len(self.cards)))
-        # An unseen label is a gap like any other.
-        hashes = self.map(lambda codes: np.einsum("ij,kj->ik", np.maximum(codes, -1), factors))
-        first, group = group_by_hash(hashes)
+        first, group = self.groups()
         totals = np.bincount(group, self.weights)
         kept = totals > 0
         merged = self.take(first[kept], totals[kept])

@@ -11,6 +11,7 @@ from .grid import FARTHEST, Grid
 from .growth import grown
 from .guess import FEWEST_BINS, MAX_LEVELS
 from .inside import Inside
+from .kernel_density import kernel_density, positions_of
 from .lookalikes import among_unseen
 from .names import Names, brief
 from .options import Budget, ColumnOptions, encoder_for_marginals, is_collection
@@ -55,8 +56,10 @@ __all__ = [
     "encoder_for_marginals",
     "grown",
     "is_collection",
+    "kernel_density",
     "named_zone",
     "objects",
+    "positions_of",
     "read_cells",
     "read_facts",
     "read_table",

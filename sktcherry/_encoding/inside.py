@@ -84,7 +84,7 @@ class Inside:
         return self._before[pieces] + parts * self.shares[pieces]
 
     def between(self, starts: Array, ends: Array) -> tuple[Array, Array]:
-        """Return the share of its bin, and the mean position, of runs that lie inside one piece each.
+        """Return the share of its bin, and the mean position, of runs inside one piece each.
 
         A run includes its start and not its end. Either may be infinite.
         """

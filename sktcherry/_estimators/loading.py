@@ -7,6 +7,7 @@ from typing import Any
 from .._io import PathLike, opened_archive, try_container
 from .classifier import TCherryClassifier
 from .density import TCherryJunctionTree
+from .detector import TCherryOutlierDetector
 from .imputer import TCherryImputer
 from .mixture import TCherryMixture
 from .parameters import check_parameters
@@ -18,6 +19,7 @@ _ESTIMATORS = (
     TCherryImputer,
     TCherryJunctionTree,
     TCherryMixture,
+    TCherryOutlierDetector,
     TCherrySelector,
 )
 

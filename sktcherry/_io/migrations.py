@@ -42,7 +42,8 @@ def _from_1(state: State) -> State:
     trees = [{**tree, **unstreamed, "order": order, "n_iter": 1} for tree in fitted["trees"]]
     k = int(state["parameters"].get("k", 3))
     target = fitted["target"] and {**fitted["target"], "k": k, "refinements": []}
-    return {**state, "fitted": {**fitted, "columns": columns, "trees": trees, "target": target}}
+    changed = {"columns": columns, "trees": trees, "target": target, "offset": None}
+    return {**state, "fitted": {**fitted, **changed}}
 
 
 #: For each old version, the function that brings its state to the next.

@@ -41,6 +41,7 @@ def to_state(fitted: Fitted) -> State:
         "trees": [_tree_state(tree) for tree in trees],
         "mixture": mixture,
         "target": target and _target_state(target),
+        "offset": fitted.offset,
     }
 
 
@@ -54,6 +55,9 @@ def from_state(state: State) -> Fitted:
         cards[column] = refinement.groups.max() + 1
     root = len(encoder.columns) if target else None
     trees = [_tree(tree, cards, root) for tree in typed(state["trees"], list, "trees")]
+    if (offset := state["offset"]) is not None:
+        ensure(type(offset) is float and np.isfinite(offset), "offset")
+        ensure(state["mixture"] is None and target is None, "offset")
     if (mixture := state["mixture"]) is None:
         ensure(len(trees) == 1, "trees")
         if target:
@@ -61,7 +65,7 @@ def from_state(state: State) -> Fitted:
             ensure(
                 set(target.relevance.informative.tolist()).issubset(linked), "informative columns"
             )
-        return Fitted(encoder, trees[0], n_samples, target)
+        return Fitted(encoder, trees[0], n_samples, target, offset)
     ensure(target is None, "target")
     weights = distribution(mixture["weights"], "mixture weights", len(trees))
     return Fitted(encoder, FittedMixture(trees, weights, _n_iter(mixture["n_iter"])), n_samples)

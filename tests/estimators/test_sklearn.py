@@ -11,6 +11,7 @@ from sktcherry import (
     TCherryImputer,
     TCherryJunctionTree,
     TCherryMixture,
+    TCherryOutlierDetector,
     TCherrySelector,
 )
 from sktcherry.datasets import load_lizards
@@ -22,6 +23,7 @@ ESTIMATORS = [
     TCherryClassifier(),
     TCherryClassifier(strategy="joint"),
     TCherrySelector(),
+    TCherryOutlierDetector(),
 ]
 
 pytestmark = pytest.mark.filterwarnings("ignore:No (features were selected|column is informative)")

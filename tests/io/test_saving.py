@@ -81,7 +81,8 @@ def test_a_trace_pickled_by_the_first_release_still_opens():
 def test_every_format_version_has_fixtures():
     for version in range(1, migrations.FORMAT_VERSION + 1):
         names = {p.stem for p in FIXTURES if p.parent.name == f"v{version}" and p.suffix == ".skt"}
-        assert names == {type(estimator).__name__ for estimator in ESTIMATORS}
+        later = {"TCherryOutlierDetector"} if version == 1 else set()
+        assert names == {type(estimator).__name__ for estimator in ESTIMATORS} - later
 
 
 def test_label_types_parameters_and_settings_survive(tmp_path):

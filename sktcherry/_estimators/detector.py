@@ -1,0 +1,275 @@
+"""The outlier detector."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.base import OutlierMixin
+
+from .._counting import Progress, Sample, silent
+from .._encoding import Budget, Table, with_tested_orders
+from .._fitted import Fitted
+from .._kernels import Array, Weights
+from .._learning import Learner
+from .normality import Normality
+from .parameters import check_weights
+from .scoring import surprises
+from .single_tree import SingleTree
+
+_MOST_BINS = 16
+_FOLDS = 5
+_ENOUGH_HELD_OUT = 2000  # independent rows
+_FENCE = 1.5  # Tukey's, in interquartile ranges
+
+
+class TCherryOutlierDetector(OutlierMixin, SingleTree):
+    """Flag rows whose cells are unusual, alone or together.
+
+    The threshold comes from held-out scores, so it holds for new rows. Rows with gaps are
+    scored on the same scale as whole ones.
+
+    Parameters
+    ----------
+    k : int, default=3
+        The size of a cluster.
+    contamination : float or "auto", default="auto"
+        The share of rows like the training rows to flag, up to 0.5. "auto" flags scores more
+        than 1.5 interquartile ranges below the lower quartile.
+    algorithm, criterion, smoothing, alpha, start, effort, required_links, forbidden_links
+        The search and the tables, as in :class:`TCherryJunctionTree`.
+    categories, categorical_features, quantities, n_bins, bin_edges, max_categories
+        How columns are read, as in :class:`TCherryJunctionTree`.
+    handle_missing, handle_unknown
+        What becomes of gaps and of unseen labels, as in :class:`TCherryJunctionTree`.
+    max_iter, tol, n_jobs, random_state, verbose
+        As in :class:`TCherryJunctionTree`.
+
+    Attributes
+    ----------
+    offset_ : float
+        The score below which a row is an outlier.
+    tree_, clusters_, separators_, weight_, trace_, alpha_, start_, n_iter_
+        The tree, as in :class:`TCherryJunctionTree`.
+    categories_, bin_edges_, n_features_in_, feature_names_in_
+        The columns, as in :class:`TCherryJunctionTree`.
+
+    Examples
+    --------
+    >>> from sktcherry import TCherryOutlierDetector
+    >>> X = [["rain", "wet"], ["sun", "dry"]] * 50
+    >>> TCherryOutlierDetector().fit(X).predict([["sun", "dry"], ["rain", "dry"]]).tolist()
+    [1, -1]
+    """
+
+    __module__ = "sktcherry"
+    _kinds = ("detector",)
+
+    #: As in scikit-learn's LocalOutlierFactor, this says that `predict` is meant for new rows.
+    novelty = True
+
+    def __init__(
+        self,
+        k: int = 3,
+        *,
+        contamination: float | str = "auto",
+        algorithm: str = "szantai-kovacs",
+        criterion: str = "auto",
+        smoothing: str = "backoff",
+        alpha: float | str = "auto",
+        start: str = "auto",
+        effort: int = 4,
+        required_links: Any = None,
+        forbidden_links: Any = None,
+        categories: Any = "auto",
+        categorical_features: Any = "auto",
+        quantities: str = "auto",
+        n_bins: Any = "auto",
+        bin_edges: Any = None,
+        max_categories: int = 64,
+        handle_missing: str = "marginalize",
+        handle_unknown: str = "penalize",
+        max_iter: int = 200,
+        tol: float = 1e-4,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.k = k
+        self.contamination = contamination
+        self.algorithm = algorithm
+        self.criterion = criterion
+        self.smoothing = smoothing
+        self.alpha = alpha
+        self.start = start
+        self.effort = effort
+        self.required_links = required_links
+        self.forbidden_links = forbidden_links
+        self.categories = categories
+        self.categorical_features = categorical_features
+        self.quantities = quantities
+        self.n_bins = n_bins
+        self.bin_edges = bin_edges
+        self.max_categories = max_categories
+        self.handle_missing = handle_missing
+        self.handle_unknown = handle_unknown
+        self.max_iter = max_iter
+        self.tol = tol
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> TCherryOutlierDetector:
+        """Learn the distribution of the rows, and the threshold.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            The training rows.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), optional
+            Frequencies: weight 2 equals the row twice.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        return self._fit(X, y, sample_weight)
+
+    def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
+        """Fit, and flag the outliers among the training rows.
+
+        These score better than new rows would. So a numeric `contamination` flags that share
+        of them, which is more than :meth:`predict` does.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            The training rows.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), optional
+            Frequencies: weight 2 equals the row twice.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            -1 for an outlier, and 1 otherwise.
+        """
+        scores = self.fit(X, y, sample_weight).score_samples(X)
+        offset = self._fitted.offset
+        if not isinstance(self.contamination, str):
+            weights = check_weights(sample_weight, len(scores))
+            offset = _quantile(scores, weights, self.contamination)
+        return np.where(scores < offset, -1, 1)
+
+    def score_samples(self, X: Any) -> Array:
+        """Return how normal each row is. This is a rank to sort by, and no log-probability.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            Rows with any gaps.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The lower, the more unusual.
+        """
+        return Normality(self._checked()).scores(self._read(X))
+
+    def decision_function(self, X: Any) -> Array:
+        """Return :meth:`score_samples` less `offset_`.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            Rows with any gaps.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Negative for an outlier.
+        """
+        return self.score_samples(X) - self._fitted.offset
+
+    def predict(self, X: Any) -> Array:
+        """Flag the outliers among new rows.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            Rows with any gaps.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            -1 for an outlier, and 1 otherwise.
+        """
+        return np.where(self.decision_function(X) < 0, -1, 1)
+
+    def surprise(self, X: Any) -> Array:
+        """Return -log P(cell | the rest of its row), to see which cells make a row unusual.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            Rows with any gaps.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            In nats, and 0 for a gap. Compare values within a column.
+        """
+        return surprises(self._checked(), self._read(X))
+
+    def _learn(self, table: Table, y: Any, weights: Weights, progress: Progress) -> Fitted:
+        table, weights = table.without_weightless(weights)
+        encoder, sample = self._encode(table, weights)
+        learner = self._learner(encoder.names, progress)
+        tree = learner.fit(sample)
+        fitted = Fitted(with_tested_orders(encoder, [tree], sample.unit), tree, sample.total)
+        scores, weights = _held_out_scores(fitted, learner, table, sample)
+        if not isinstance(self.contamination, str):
+            return replace(fitted, offset=_quantile(scores, weights, self.contamination))
+        lower, upper = (_quantile(scores, weights, share) for share in (0.25, 0.75))
+        # Where most rows are alike the quartiles meet, and the fence is one nat away.
+        return replace(fitted, offset=lower - max(_FENCE * (upper - lower), 1.0))
+
+    def _budget(self) -> Budget:
+        budget = super()._budget()
+        return budget._replace(bins=lambda n_rows: min(budget.bins(n_rows), _MOST_BINS), order=None)
+
+    def _attributes(self, fitted: Fitted) -> dict[str, Any]:
+        return {**super()._attributes(fitted), "offset_": fitted.offset}
+
+
+def _held_out_scores(
+    fitted: Fitted, learner: Learner, table: Table, sample: Sample
+) -> tuple[Array, Weights]:
+    """Score rows, a fold at a time, by a tree that has not seen them. Return their weights too."""
+    learner = replace(learner, workers=replace(learner.workers, progress=silent))
+    distinct, group = sample.merged(), sample.groups()[1]
+    folds = distinct.fold_weights(_FOLDS, np.random.default_rng(0), np.zeros(len(distinct)))
+    scores, weights = [], []
+    for held in folds[folds.any(axis=1)]:
+        rest = distinct.reweighted(np.round(distinct.weights - held, 12))
+        other = replace(fitted, model=learner.fit(rest)) if len(rest) else fitted
+        rows, row_weights = table.without_weightless(
+            sample.weights * (held / distinct.weights)[group]
+        )
+        scores.append(Normality(other).scores(rows, warn=False))
+        weights.append(row_weights)
+        if sum(map(np.sum, weights)) >= _ENOUGH_HELD_OUT * sample.unit:
+            break
+    return np.concatenate(scores), np.concatenate(weights)
+
+
+def _quantile(scores: Array, weights: Weights, share: float) -> float:
+    """Return the highest score that has at most this share of the weight below it."""
+    order = np.argsort(scores)
+    running = weights[order].cumsum()
+    return float(scores[order][np.searchsorted(running, share * running[-1] * (1 + 1e-9), "right")])
