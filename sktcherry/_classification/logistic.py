@@ -18,7 +18,7 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from .._counting import Workers
+from .._counting import share
 from .._kernels import Array, Codes, Weights, looking
 from .basis import Term
 from .descent import minimized
@@ -30,10 +30,8 @@ _MEMORY = 8  # steps that L-BFGS remembers
 class Logistic:
     """A multinomial logistic model of some terms."""
 
-    def __init__(
-        self, terms: Sequence[Term], classes: Codes, n_classes: int, workers: Workers
-    ) -> None:
-        self.terms, self.classes, self.workers = list(terms), classes, workers
+    def __init__(self, terms: Sequence[Term], classes: Codes, n_classes: int) -> None:
+        self.terms, self.classes = list(terms), classes
         self.width = 1 if n_classes == 2 else n_classes
         self.starts = np.cumsum([1, *(term.n_coefficients for term in terms)])
         # Every term has a last cell for its gaps.
@@ -100,7 +98,7 @@ class Logistic:
             np.multiply(own_losses, weights[rows, :, 0], out=losses[rows])
             np.multiply(own_errors, weights[rows], out=errors[rows])
 
-        self.workers.share(fill, n_rows, (len(self.terms) / 2 + 10) * tables.shape[1])
+        share(fill, n_rows, (len(self.terms) / 2 + 10) * tables.shape[1])
         return losses, errors
 
     def _project(self, values: Array, power: int) -> Array:
@@ -116,7 +114,7 @@ class Logistic:
                 for term, s in zip(self.terms[some], starts)
             ]
 
-        parts = chain(*self.workers.share(project, len(self.terms), flat.size / 2))
+        parts = chain(*share(project, len(self.terms), flat.size / 2))
         return np.concatenate([np.einsum("ij->j", flat)[None], *parts], dtype=float).reshape(
             -1, *values.shape[1:]
         )

@@ -18,6 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._counting import share
 from .._kernels import Array
 from ..graph._junction_tree import Cluster, maximal
 from .basis import MAX_TERM_CELLS, Columns, Term
@@ -141,7 +142,7 @@ def _best_first(
     last evidence leads.
     """
     residuals = trial.residuals()
-    parts = trial.workers.share(
+    parts = share(
         lambda some: [offer(t, residuals) for t in terms[some]], len(terms), residuals.both.size
     )
     offers = list(chain(*parts))

@@ -97,7 +97,7 @@ class Trial:
 
     def refit(self) -> float:
         """Fit all coefficients together, and return the held-out loss."""
-        model = Logistic(self.terms, self.classes, self.n_classes, self.workers)
+        model = Logistic(self.terms, self.classes, self.n_classes)
         start = np.concatenate([self.intercept, *self.coefficients.values()])
         fitted = model.minimize(start, self._training, self._n_steps)
         self.intercept, self.coefficients = fitted[:1], dict(zip(self.terms, model.split(fitted)))
@@ -135,7 +135,7 @@ class Trial:
 
     def final(self) -> Solution:
         """Fit on all rows."""
-        model = Logistic(self.terms, self.classes, self.n_classes, self.workers)
+        model = Logistic(self.terms, self.classes, self.n_classes)
         start = np.concatenate([self.intercept, *self.coefficients.values()]).mean(
             axis=1, keepdims=True
         )

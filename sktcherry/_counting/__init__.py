@@ -7,6 +7,7 @@ from .gains import HELD_OUT, Gains
 from .marginals import MarginalCosts, Marginals
 from .sample import Rows, Sample, row_blocks
 from .subsets import binomials, extend_later, prefix_chunks, rank, subset_costs, unrank
+from .threads import each, share, using_threads
 from .workers import Progress, Workers, silent
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "binomials",
     "coarse_levels",
     "coarsened",
+    "each",
     "entropy",
     "extend_later",
     "informations",
@@ -35,7 +37,9 @@ __all__ = [
     "rank",
     "regrouped",
     "row_blocks",
+    "share",
     "silent",
     "subset_costs",
     "unrank",
+    "using_threads",
 ]

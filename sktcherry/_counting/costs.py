@@ -16,6 +16,7 @@ import numpy as np
 from .._kernels import Array, scanning
 from .sample import Sample
 from .stores import choose_store
+from .threads import share
 
 #: Costs closer than this are tied. It is far above the rounding of any kernel.
 TOLERANCE = 1e-10
@@ -108,13 +109,17 @@ class RowCosts(CountedCosts):
 
     def _sums(self, separators: Array, candidates: Array, first: Array, prior: float) -> Array:
         candidates = np.concatenate([candidates, [len(self)]])
-        step = max(1, int(_CALL_NANOSECONDS / (self.nanoseconds * (len(candidates) + 8))))
-        parts = [
-            scanning.scan(
-                self.store, separators[i : i + step], candidates, first[i : i + step], prior
-            )
-            for i in range(0, len(separators), step)
-        ]
+        each_separator = self.nanoseconds * (len(candidates) + 8)
+        step = max(1, int(_CALL_NANOSECONDS / each_separator))
+
+        def scan(some: slice) -> list[Array]:
+            own, skips = separators[some], first[some]
+            return [
+                scanning.scan(self.store, own[i : i + step], candidates, skips[i : i + step], prior)
+                for i in range(0, len(own), step)
+            ]
+
+        parts = [part for found in share(scan, len(separators), each_separator) for part in found]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 

@@ -32,6 +32,7 @@ from .coarse import coarse_levels
 from .costs import Costs
 from .entropy import entropy
 from .sample import Sample, row_blocks
+from .threads import share
 
 HELD_OUT = "held-out"
 
@@ -112,18 +113,25 @@ class Gains(Costs):
             line.strengths[r, candidates] = line.strengths[max(r - 1, 0), candidates]
             if not len(todo):
                 continue
-            increments, strengths = incrementing.increments(
-                self.store,
-                members,
-                variables[candidates[todo]],
-                dropped[todo],
-                below[r, todo],
-                _MEASURES[self.criterion],
+            increments, strengths = self._increments(
+                members, variables[candidates[todo]], dropped[todo], below[r, todo]
             )
             price = self._price(members, candidates[todo], dropped[todo])
             best[todo] = np.maximum(best[todo], increments - price)
             line.strengths[r, candidates[todo]] = strengths
         line.gains[candidates] = bases.max(axis=0) + best
+
+    def _increments(
+        self, separator: Positions, candidates: Positions, dropped: Positions, below: Array
+    ) -> tuple[Array, Array]:
+        """Return each candidate's gain from the `dropped` member, and its strength."""
+
+        def measure(some: slice) -> tuple[Array, Array]:
+            own = candidates[some], dropped[some], below[some]
+            return incrementing.increments(self.store, separator, *own, _MEASURES[self.criterion])
+
+        increments, strengths = zip(*share(measure, len(candidates), self.nanoseconds / 2))
+        return np.concatenate(increments), np.concatenate(strengths)
 
     def _price(
         self, separator: Positions, candidates: Positions, dropped: Positions

@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from .._kernels import GAP, Array, Codes, Counts, Positions, Weights
+from .threads import Result, each
 
 _BLOCK_CELLS = 1 << 19
 
@@ -128,9 +129,14 @@ class Sample:
         for block in row_blocks(len(self), len(self.cards)):
             yield self.rows[block], self.weights[block]
 
+    def each_block(self, function: Callable[[Codes, Weights], Result]) -> Iterator[Result]:
+        """Yield a function of each block's codes and weights, in order, on any threads in use."""
+        blocks = list(row_blocks(len(self), len(self.cards)))
+        return each(lambda rows: function(self.rows[rows], self.weights[rows]), blocks)
+
     def map(self, function: Callable[[Array], Array]) -> Array:
         """Apply a function of rows to each block, and join the results."""
-        return np.concatenate([function(codes) for codes, _ in self.blocks()])
+        return np.concatenate(list(self.each_block(lambda codes, _: function(codes))))
 
     def codes(self) -> Array:
         """Return all rows in one array."""
@@ -175,10 +181,12 @@ class Sample:
         """Count each of some variables alone, on the rows that have it."""
         ends = np.cumsum(self.cards[variables] + 1)  # each variable's gaps, and then its levels
         firsts = ends - self.cards[variables]
-        counts = np.zeros(ends[-1])
-        for codes, weights in self.blocks():
+
+        def count(codes: Codes, weights: Weights) -> Counts:
             places = np.maximum(codes[:, variables], GAP) + firsts
-            counts += np.bincount(places.ravel(), weights.repeat(len(ends)), ends[-1])
+            return np.bincount(places.ravel(), weights.repeat(len(ends)), ends[-1])
+
+        counts = sum(self.each_block(count), np.zeros(ends[-1]))
         return [counts[first:end] for first, end in zip(firsts, ends)]
 
     def groups(self) -> tuple[Positions, Positions]:

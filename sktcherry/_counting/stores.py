@@ -12,11 +12,12 @@ import numpy as np
 from scipy import sparse
 from scipy.special import xlogy
 
-from .._kernels import Array, BitStore, DenseStore, Levels, SparseStore, Store
+from .._kernels import Array, BitStore, DenseStore, Levels, SparseStore, Store, active_kernel
 from .sample import Sample, row_blocks
 
 _MAX_COUNTERS = 1 << 23  # cells times slots that the bit and sparse kernels may hold
 _MAX_LISTED_FREELY = 1 << 24  # cells
+_BIT_RATES = {"avx512": 300, "avx2": 150, "popcnt": 100, "portable": 35}
 _MAX_XLOGX = 1 << 16
 
 
@@ -34,7 +35,11 @@ def choose_store(sample: Sample, k: int) -> tuple[Store, float]:
     # Nanoseconds per row and table, as measured on a current x86 core.
     dense = 0.8
     copies = sample.total / len(sample)
-    bits = copies * cells * slots_each / 300 if roomy and sample.is_whole and copies < 8 else np.inf
+    bits = (
+        copies * cells * slots_each / _bit_rate()
+        if roomy and sample.is_whole and copies < 8
+        else np.inf
+    )
     listed = (1 - (1 - density) ** max(k - 1, 1)) * (1.2 * density + 8 / len(cards))
     # A listed cell takes 8 bytes, against 1 for every cell of the dense store.
     if not roomy or (density > 1 / 8 and len(sample) * len(cards) > _MAX_LISTED_FREELY):
@@ -45,6 +50,11 @@ def choose_store(sample: Sample, k: int) -> tuple[Store, float]:
         sample = sample.merged()
     store = sparse_store(sample, modes) if listed < dense / 2 else dense_store(sample)
     return store, min(listed, dense) * len(sample) + 2 * cells * (slots_each + 1)
+
+
+def _bit_rate() -> float:
+    """Return the bits per nanosecond that this CPU's instructions intersect and count."""
+    return next((rate for name, rate in _BIT_RATES.items() if name in active_kernel()), 30)
 
 
 def bit_store(sample: Sample) -> BitStore:

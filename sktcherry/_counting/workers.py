@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import os
 import pickle
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, TypeVar
 
-from joblib import cpu_count, effective_n_jobs
+from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 
 Result = TypeVar("Result")
@@ -19,7 +18,6 @@ Result = TypeVar("Result")
 Progress = Callable[[str, int, int], None]
 
 _ATTEMPTS = 4
-_WORTH_A_THREAD = 1.5e5  # nanoseconds
 
 
 def silent(stage: str, done: int, total: int) -> None:
@@ -53,28 +51,6 @@ class Workers:
                     raise
         return results
 
-    @cached_property
-    def n_threads(self) -> int:
-        """The number of threads among which `share` divides its work."""
-        return 1 if self.n_jobs == 1 else max(min(effective_n_jobs(self.n_jobs), cpu_count()), 1)
-
-    def share(
-        self, function: Callable[[slice], Result], n_items: int, nanoseconds: float
-    ) -> list[Result]:
-        """Return ``function(items)`` for slices that cover the items, each of which takes so long.
-
-        This is for the many short steps of one fit, which joblib would take longer to hand out
-        than to do. The result must not depend on where the slices are cut.
-        """
-        n_parts = max(min(self.n_threads, n_items, int(n_items * nanoseconds / _WORTH_A_THREAD)), 1)
-        if n_parts == 1:
-            return [function(slice(0, n_items))]
-        first, *others = (
-            slice(n_items * i // n_parts, n_items * (i + 1) // n_parts) for i in range(n_parts)
-        )
-        futures = [_threads(os.getpid()).submit(function, items) for items in others]
-        return [function(first), *(future.result() for future in futures)]
-
     def _run(
         self, function: Callable[..., Result], shared: _Shared, tasks: Sequence[Any]
     ) -> Iterator[Result]:
@@ -105,9 +81,3 @@ class _Shared:
 
 def _call(function: Callable[..., Result], shared: _Shared, task: Any) -> Result:
     return function(shared.content, task)
-
-
-@cache
-def _threads(process: int) -> ThreadPoolExecutor:
-    """Return this process's threads. A forked process inherits none that run."""
-    return ThreadPoolExecutor(cpu_count(), thread_name_prefix="sktcherry")

@@ -3,7 +3,7 @@
 from .cells import ORDERED_KINDS, Cells, objects, read_cells
 from .column import FAILS, HELPS, UNSEEN, UNTESTED, Column
 from .conditions import Condition
-from .containers import as_output, read_table
+from .containers import as_output, read_table, read_vector
 from .copies import copy_units
 from .encoder import Block, Encoder
 from .facts import SMOOTH, Facts, read_facts
@@ -64,6 +64,7 @@ __all__ = [
     "read_facts",
     "read_table",
     "read_target",
+    "read_vector",
     "target_name",
     "with_orders_tested_on_classes",
     "with_tested_orders",

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._counting import Rows, Sample, row_blocks
+from .._counting import Rows, Sample, each, row_blocks
 from .._kernels import CODE, GAP, Array, Weights
 from .cells import Cells, objects, read_cells
 from .column import UNSEEN, Column
@@ -50,6 +50,12 @@ class Encoder:
         return np.array([column.n_levels for column in self.columns], np.intp)
 
     @cached_property
+    def scales(self) -> Array:
+        """The number of each column's levels that a fit takes to lie on a scale."""
+        ordered = np.array([column.n_ordered for column in self.columns], np.intp)
+        return np.where(ordered < FEWEST_ON_SCALE, 0, ordered)
+
+    @cached_property
     def _shared_levels(self) -> list[int]:
         """The columns in which a value may have only a share of its level."""
         return [j for j, c in enumerate(self.columns) if len(c.pooled) or c.inside is not None]
@@ -59,8 +65,13 @@ class Encoder:
         notes: dict[Any, str] = {}
         # Columns that are read one by one need long blocks to be worth the visit.
         width = table.n_columns if table.is_numeric else min(table.n_columns, 256)
-        for rows in row_blocks(table.n_rows, width):
-            yield self.block(table, rows, notes)
+        pieces = list(row_blocks(table.n_rows, width))
+        if table.is_numeric:  # other columns are read in Python, where threads gain nothing
+            heard: list[dict[Any, str]] = [{} for _ in pieces]
+            yield from each(lambda i: self.block(table, pieces[i], heard[i]), range(len(pieces)))
+            notes = {name: note for own in reversed(heard) for name, note in own.items()}
+        else:
+            yield from (self.block(table, rows, notes) for rows in pieces)
         if warn:
             warn_of(notes)
 
@@ -68,9 +79,7 @@ class Encoder:
         self, table: Table, weights: Weights, units: Weights | None = None, warn: bool = True
     ) -> Sample:
         """Encode a table that is to be counted."""
-        ordered = np.array([column.n_ordered for column in self.columns], np.intp)
-        ordered[ordered < FEWEST_ON_SCALE] = 0
-        return Sample(self._rows(table, warn), weights, self.cards, self.names, ordered, units)
+        return Sample(self._rows(table, warn), weights, self.cards, self.names, self.scales, units)
 
     def _rows(self, table: Table, warn: bool) -> Rows:
         if table.is_numeric and table.n_rows * table.n_columns > _KEPT_CELLS:

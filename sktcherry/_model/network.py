@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from .._counting import Sample
-from .._kernels import CODE, GAP, Array, Codes, Layout, Logs, Mask, propagation
+from .._kernels import CODE, GAP, Array, Codes, Counts, Layout, Logs, Mask, Weights, propagation
 from .query import log_joint
 from .structure import Structure, aligned
 
@@ -47,13 +47,17 @@ class Network:
 
     def expected_counts(self, sample: Sample) -> tuple[Array, float]:
         """Return the counts with gaps spread by their posterior, and the log-likelihood."""
-        counts, total = np.zeros(self.structure.n_cells), 0.0
-        for codes, weights in sample.blocks():
-            block, scores = propagation.expected_counts(
+
+        def spread(codes: Codes, weights: Weights) -> tuple[Counts, float]:
+            counts, scores = propagation.expected_counts(
                 self.structure.layout, self.log_tables, codes, weights
             )
-            counts += block
-            total += scores @ weights
+            return counts, float((scores * weights).sum())
+
+        counts, total = np.zeros(self.structure.n_cells), 0.0
+        for block_counts, block_total in sample.each_block(spread):
+            counts += block_counts
+            total += block_total
         return counts, total
 
     def complete(self, codes: Array, rng: np.random.Generator | None) -> tuple[Array, Array]:

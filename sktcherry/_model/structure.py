@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from math import prod
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..graph import JunctionTree
 from ..graph._junction_tree import Cluster, families, from_families, relabelled
 
 _SMALL = 1024  # cells of a table that is worth stacking with its like
+_SHARED_CELLS = 1 << 18  # of all tables, up to which each block of rows gets its own
 
 
 class Structure:
@@ -108,6 +109,11 @@ class Structure:
 
     def count(self, sample: Sample) -> Array:
         """Count every table on the rows that have all its variables."""
+        if self.n_cells <= _SHARED_CELLS:
+            count = partial(propagation.observed_counts, self.layout)
+            return sum(
+                sample.each_block(lambda *block: count(*block, None)), np.zeros(self.n_cells)
+            )
         counts = None
         for codes, weights in sample.blocks():
             counts = propagation.observed_counts(self.layout, codes, weights, counts)
@@ -115,9 +121,13 @@ class Structure:
 
     def cells_visited(self, codes: Codes) -> Array:
         """Return, for each row, the number of cells that its gaps spread over."""
-        log_sizes = np.where(codes < 0, np.log(self.cards + 1e-9), 0)[:, self.layout.members]
-        per_table = np.add.reduceat(log_sizes, self.layout.starts[:-1], axis=1)
-        return np.where(per_table > 0, np.exp(per_table), 0).sum(axis=1)
+        spans = np.maximum(self.cards, 1.001).astype(np.float32)  # a gap of one level counts too
+        sizes = np.where(codes.T < 0, spans[:, None], np.float32(1))  # (d, n)
+        visited = np.zeros(len(codes))
+        for family in self.families:
+            cells = sizes[list(family)].prod(axis=0)
+            visited += cells * (cells > 1)
+        return visited
 
     def gains(self, counts: Array) -> Array:
         """Return, in bits, the mutual information of each step's variable and its parents."""

@@ -2,8 +2,10 @@ import os
 import signal
 
 import joblib
+import numpy as np
 import pytest
 
+import sktcherry
 from sktcherry import TCherryJunctionTree, TCherryMixture
 from sktcherry._counting.workers import Workers
 from sktcherry.datasets import make_tcherry
@@ -78,3 +80,17 @@ def test_dask_search_survives_a_worker_that_is_killed_part_way(client, monkeypat
     with joblib.parallel_config(backend="dask"):
         assert TCherryJunctionTree(**SEARCH, n_jobs=-1).fit(X).trace_ == expected
     assert killed == [True]
+
+
+@pytest.mark.parametrize("gaps", [0, 0.1])
+@pytest.mark.parametrize("name", ["TCherryJunctionTree", "TCherryClassifier", "TCherryImputer"])
+def test_threads_change_no_bit(monkeypatch, name, gaps):
+    monkeypatch.setattr("sktcherry._counting.threads._WORTH_A_THREAD", 1)
+    monkeypatch.setattr("sktcherry._counting.sample._BLOCK_CELLS", 2000)
+    rng = np.random.default_rng(0)
+    X = rng.integers(3, size=(1500, 8)).cumsum(axis=1) % 4.0
+    X, y, weights = X[:, 1:], X[:, 0] > 0, rng.uniform(1, 2, 1500)
+    X[rng.random(X.shape) < gaps] = np.nan
+    one, two = (getattr(sktcherry, name)(n_jobs=n).fit(X, y, weights) for n in (1, 2))
+    method = "transform" if name == "TCherryImputer" else "score_samples"
+    np.testing.assert_array_equal(getattr(one, method)(X), getattr(two, method)(X))
