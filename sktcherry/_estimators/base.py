@@ -13,7 +13,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, estimator_html_repr
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._counting import Progress, Sample, Workers
+from .._counting import Progress, Sample, Workers, using_threads
 from .._encoding import Budget, ColumnOptions, Encoder, Names, Table, as_output, read_table
 from .._fitted import Fitted
 from .._io import (
@@ -33,7 +33,9 @@ from .._search import Search, UnmetLinksError
 from .._views import summary_html, summary_text
 from ..graph import JunctionTree
 from .constraints import named_pairs, read_links
+from .distributed import Distributed
 from .parameters import as_frequencies, check_parameters, check_weights, generator
+from .partitions import is_dask
 from .progress import CallbackSupportMixin, reporting, with_callbacks
 from .settings import output_setting, read_settings
 
@@ -69,13 +71,28 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
     @with_callbacks
     def _fit(self, X: Any, y: Any, sample_weight: Any, learn: Learn | None = None) -> Any:
         check_parameters(**self.get_params())
+        elsewhere = None
+        if is_dask(X) and learn is None:
+            elsewhere = Distributed(X, y if "classifier" in self._kinds else None, sample_weight)
+            X, y, sample_weight = elsewhere.sample(self._seed)
         table = read_table(X)
         # On a stand-in, so that names which scikit-learn refuses leave this estimator as it was.
         validate_data(BaseEstimator(), table.data, skip_check_array=True)
         weights = as_frequencies(check_weights(sample_weight, table.n_rows))
-        with reporting(self, X, y, sample_weight) as progress:
-            self._publish((learn or self._learn)(table, y, weights, progress))
+        with reporting(self, X, y, sample_weight) as progress, using_threads(self.n_jobs):
+            fitted = (learn or self._learn)(table, y, weights, progress)
+            self._publish(self._recount(fitted, elsewhere) if elsewhere else fitted)
         return self
+
+    def _recount(self, fitted: Fitted, rows: Distributed) -> Fitted:
+        """Take a fit to a sample of a Dask collection to all its rows."""
+        stopping = Stopping(self.max_iter, self.tol)
+        return rows.recount(
+            fitted, Learner(Search(1), self.smoothing, self.alpha, stopping=stopping)
+        )
+
+    def _seed(self) -> int:
+        return 0 if self.random_state is None else int(generator(self.random_state).integers(2**32))
 
     def _encode(
         self, table: Table, weights: Array, y: Array | None = None
@@ -109,7 +126,6 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
         self, names: Names, progress: Progress, init: JunctionTree | None = None
     ) -> Learner:
         """Return how to fit one tree over variables with these names."""
-        seed = 0 if self.random_state is None else int(generator(self.random_state).integers(2**32))
         constraints = read_links(self.required_links, self.forbidden_links, names)
         try:
             constraints.triangulation(self._widest())
@@ -126,7 +142,7 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
             self.start,
             self.effort,
             init,
-            seed,
+            self._seed(),
             constraints,
         )
         workers, stopping = Workers(self.n_jobs, progress), Stopping(self.max_iter, self.tol)

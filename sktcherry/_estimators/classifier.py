@@ -20,12 +20,14 @@ from .._kernels import Array, Logs, Weights
 from .._model import as_log_odds
 from .._views import plot_effect
 from .attribution import column_contributions
+from .lazy import lazy_on_dask
 from .parameters import check_weights
 from .results import Explanation
 from .scoring import log_likelihoods
 from .supervised import Supervised
 
 
+@lazy_on_dask
 class TCherryClassifier(ClassifierMixin, Supervised):
     """Classify with the columns that share a cluster with the target.
 

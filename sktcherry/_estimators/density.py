@@ -27,11 +27,13 @@ from .._search import Found
 from ..graph import JunctionTree
 from .constraints import named_pairs
 from .inference import Inference
+from .lazy import lazy_on_dask
 from .parameters import as_tree, check_parameters, looks_normalized, warn_if_normalized
 from .progress import reporting, with_callbacks
 from .single_tree import SingleTree
 
 
+@lazy_on_dask
 class TCherryJunctionTree(Inference, SingleTree):
     """The joint distribution of a table's columns, as a product of k-column tables.
 

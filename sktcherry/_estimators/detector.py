@@ -13,6 +13,7 @@ from .._encoding import Budget, Table, with_tested_orders
 from .._fitted import Fitted
 from .._kernels import Array, Weights
 from .._learning import Learner
+from .lazy import lazy_on_dask
 from .normality import Normality
 from .parameters import check_weights
 from .scoring import surprises
@@ -24,6 +25,7 @@ _ENOUGH_HELD_OUT = 2000  # independent rows
 _FENCE = 1.5  # Tukey's, in interquartile ranges
 
 
+@lazy_on_dask
 class TCherryOutlierDetector(OutlierMixin, SingleTree):
     """Flag rows whose cells are unusual, alone or together.
 

@@ -14,6 +14,7 @@ from .._fitted import Fitted
 from .._kernels import Weights
 from .._learning import FittedMixture, MixtureLearner
 from .filling import imputed
+from .lazy import lazy_on_dask
 from .parameters import generator
 from .single_tree import SingleTree
 
@@ -24,6 +25,7 @@ _EM_STEPS = 3
 _FIRST_WEIGHT = 0.25
 
 
+@lazy_on_dask
 class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, SingleTree):
     """Fill in missing cells from t-cherry junction trees of all columns.
 
@@ -172,9 +174,10 @@ class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, SingleTree):
             learner, n_others, max_iter=_EM_STEPS, validation_fraction=None
         ).fit(sample)
         weights = np.append(_FIRST_WEIGHT, (1 - _FIRST_WEIGHT) * others.weights)
-        return Fitted(
-            encoder, FittedMixture([tree, *others.trees], weights, others.n_iter), sample.total
+        mixture = FittedMixture(
+            [tree, *others.trees], weights, others.n_iter, bag_sizes=[1, len(others.trees)]
         )
+        return Fitted(encoder, mixture, sample.total)
 
     def _n_trees(self, sample: Sample) -> int:
         if not isinstance(self.n_components, str):

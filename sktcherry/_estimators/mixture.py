@@ -15,11 +15,13 @@ from .._kernels import Array
 from .._learning import FittedMixture, MixtureLearner
 from .density import TCherryJunctionTree
 from .inference import Inference
+from .lazy import lazy_on_dask
 
 _MOST_TREES = 10
 _ROWS_PER_TREE = 300
 
 
+@lazy_on_dask
 class TCherryMixture(Inference):
     """A mixture of t-cherry junction trees.
 

@@ -13,10 +13,14 @@ from sklearn.utils import Tags
 from .._classification import ClassLearner
 from .._counting import Progress
 from .._encoding import Names, read_target
+from .._fitted import Fitted
 from .._kernels import Array, Codes, Weights
+from .distributed import Distributed
+from .lazy import lazy_on_dask
 from .supervised import Supervised
 
 
+@lazy_on_dask
 class TCherrySelector(SelectorMixin, Supervised):
     """Keep the columns that are informative about a target.
 
@@ -151,6 +155,9 @@ class TCherrySelector(SelectorMixin, Supervised):
 
     def _read_target(self, y: Any, weights: Weights) -> tuple[Array, Codes]:
         return read_target(y, weights, type(self).__name__, self.target_type)
+
+    def _recount(self, fitted: Fitted, rows: Distributed) -> Fitted:
+        return fitted  # the selection does not depend on the tables
 
     def _get_support_mask(self) -> Array:
         self._checked()

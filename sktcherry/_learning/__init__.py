@@ -12,6 +12,7 @@ from .limits import (
     most_levels,
 )
 from .mixture import METHODS, FittedMixture, MixtureLearner
+from .recount import Tally, recounted, tally
 from .stream import Recoding, recoded, with_batch
 from .tree import Backlog, FittedTree, Learner
 
@@ -27,11 +28,14 @@ __all__ = [
     "MixtureLearner",
     "Recoding",
     "Stopping",
+    "Tally",
     "affordable_bins",
     "canonical_order",
     "check_clusters",
     "check_order",
     "most_levels",
     "recoded",
+    "recounted",
+    "tally",
     "with_batch",
 ]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,12 @@ class FittedMixture:
     weights: Array
     n_iter: int = 1
     has_converged: bool = True
+    bag_sizes: Sequence[int] = ()  # of the runs of trees that each share out all rows; not saved
+
+    @property
+    def bag_slices(self) -> list[slice]:
+        ends = np.cumsum([0, *(self.bag_sizes or [len(self.trees)])]).tolist()
+        return [slice(start, end) for start, end in pairwise(ends)]
 
     @property
     def mixture(self) -> Mixture:
@@ -49,7 +56,7 @@ class FittedMixture:
         scores[np.isneginf(scores)] = -np.log(sample.cards).sum() - np.log1p(sample.total)
         return float(scores @ sample.weights / sample.total)
 
-    def shares(self, sample: Sample, workers: Workers | None = None) -> Array:
+    def shares(self, sample: Sample) -> Array:
         """Return each row's share in each component."""
         shares = responsibilities(sample.map(self.mixture.component_scores))[0]
         shares[~shares.any(axis=1)] = self.weights  # impossible so far, with alpha=0
@@ -100,6 +107,7 @@ class MixtureLearner:
             np.concatenate([bag.weights for bag in bags]) / n_bags,
             max(bag.n_iter for bag in bags),
             all(bag.has_converged for bag in bags),
+            [len(bag.trees) for bag in bags],
         )
 
     def _fit_by_bootstrap(self, sample: Sample, seed: int) -> FittedMixture:
@@ -146,7 +154,7 @@ class MixtureLearner:
             workers.progress("mixture", len(scores), self.max_iter)
             relearn = rng if len(scores) % _RELEARN_EVERY == 0 else None
             fitted = _maximize(
-                learner, training, fitted.shares(training, workers), fitted.trees, relearn, workers
+                learner, training, fitted.shares(training), fitted.trees, relearn, workers
             )
             scores.append(fitted.score(held_out))
             if scores[-1] > max(scores[:-1]):

@@ -1,0 +1,121 @@
+"""What ordinary work costs: threads, gaps, sampling, memory, many classes, wide and long tables.
+
+Set OMP_NUM_THREADS=1 and OPENBLAS_NUM_THREADS=1 for the part "threads".
+"""
+
+import resource
+import warnings
+
+import numpy as np
+import pandas as pd
+from sklearn.ensemble import HistGradientBoostingClassifier
+
+import sktcherry
+from sktcherry import TCherryClassifier, TCherryJunctionTree, TCherryMixture
+from sktcherry.datasets import make_tcherry
+
+from common import arguments, header, peak_megabytes, row, timed
+
+ESTIMATORS = [getattr(sktcherry, name) for name in sktcherry.__all__ if name.startswith("TCherry")]
+
+
+def rows(n, d, levels):
+    return make_tcherry(n, d, n_categories=levels, random_state=0).data.astype(np.uint8)
+
+
+def with_gaps(X, share):
+    return np.where(np.random.default_rng(0).random(X.shape) < share, np.nan, X)
+
+
+def mixed_frame(n, seed=0):
+    rng = np.random.default_rng(seed)
+    numbers = rng.normal(size=(n, 8)) @ np.triu(rng.normal(size=(8, 8)))
+    labels = rng.integers(4, size=(n, 6)).cumsum(axis=1) % 12
+    X = pd.DataFrame(numbers.round(2)).add_prefix("number")
+    for j, column in enumerate(labels.T):
+        X[f"label{j}"] = pd.Categorical.from_codes(column, list("abcdefghijkl"))
+    X["number0"] = X.number0.mask(rng.random(n) < 0.1)
+    odds = np.sin(numbers[:, 1]) + numbers[:, 2] * (labels[:, 0] % 2) + numbers[:, 0] / 2
+    return X, odds + rng.logistic(size=n) > 0
+
+
+def threads():
+    header("Default fits on two threads", "fit", "one (s)", "two (s)", "ratio")
+    frame, y = mixed_frame(100_000)
+    for name, estimator, data in [
+        ("growth, 300,000 x 60, 12 levels", TCherryJunctionTree(), [rows(300_000, 60, 12)]),
+        (
+            "refined, 100,000 x 40, 6 levels",
+            TCherryJunctionTree(algorithm="refined"),
+            [rows(100_000, 40, 6)],
+        ),
+        (
+            "EM, 100,000 x 30, 20% gaps",
+            TCherryJunctionTree(),
+            [with_gaps(rows(100_000, 30, 5), 0.2)],
+        ),
+        ("mixture, 30,000 x 40", TCherryMixture(max_iter=6), [rows(30_000, 40, 4)]),
+        ("classifier, 100,000 mixed rows", TCherryClassifier(), [frame, y]),
+    ]:
+        times, scores = [], []
+        for n_jobs in (1, 2):
+            seconds, model = timed(estimator.set_params(n_jobs=n_jobs).fit, *data, repeats=2)
+            times.append(seconds)
+            scores.append(model.score_samples(data[0][:1000]))
+        assert np.array_equal(*scores)
+        row(name, *times, times[0] / times[1], digits=2)
+
+
+def ratios():
+    header("A beside B", "A", "B", "A", "B", "A / B")
+
+    def compare(a, b, first, second):
+        row(a, b, first, second, first / second)
+
+    rng = np.random.default_rng(0)
+    X, fit = rng.integers(50, size=(1500, 12)), TCherryJunctionTree().fit
+    complete = timed(fit, X, repeats=3)[0]
+    for share in (0.3, 0.6, 0.9):
+        compare(f"{share:.0%} gaps (s)", "complete", timed(fit, with_gaps(X, share))[0], complete)
+    X = rng.integers(20, size=(5000, 10))
+    mixture = TCherryMixture(max_iter=3).fit(X)
+    scoring = timed(mixture.score_samples, X, repeats=5)[0]
+    for evidence in (None, {0: 1, 5: [2, 3]}):
+        seconds = timed(lambda given=evidence: mixture.sample(5000, evidence=given), repeats=5)[0]
+        compare("sample" + " with evidence" * bool(evidence) + " (s)", "scoring", seconds, scoring)
+    X = rng.normal(size=(200, 400))
+    model = TCherryClassifier(strategy="augmented").fit(X, X[:, 0] > 0)
+    X[:, 0] = np.nan
+    times = [timed(method, X, repeats=3)[0] for method in (model.explain, model.predict)]
+    compare("explain with a gap (s)", "predict", *times)
+    X, model = rng.integers(40, size=(1280, 10)), TCherryJunctionTree(4)
+    peak = peak_megabytes(model.fit, X)
+    stored = sum(16 * np.prod([len(model.categories_[v]) for v in c]) for c in model.clusters_)
+    compare("peak at k=4 (MB)", "stored tables", peak, stored / 1e6)
+
+
+def classes():
+    header("The classifier", "rows", "ours (s)", "HistGradientBoosting (s)", "ratio")
+    X = mixed_frame(10_000)[0]
+    many = pd.qcut(X.number1 + np.random.default_rng(0).normal(size=len(X)) / 4, 100, labels=False)
+    for name, data in [("10,000, 100 classes", (X, many)), ("1,000,000", mixed_frame(10**6))]:
+        own = timed(TCherryClassifier(n_jobs=-1).fit, *data)[0]
+        rival = timed(HistGradientBoostingClassifier(random_state=0).fit, *data)[0]
+        row(name, own, rival, own / rival, digits=2)
+
+
+def sizes():
+    resource.setrlimit(resource.RLIMIT_AS, (4_096_000_000,) * 2)
+    header("Default fits under a 4 GB cap (s)", "estimator", "1,000 x 5,000", "500,000 x 14, mixed")
+    wide = rows(1000, 5000, 3)
+    cases = [(wide, wide[:, 0] > 0), mixed_frame(500_000)]
+    for estimator in ESTIMATORS:
+        row(estimator.__name__, *(timed(estimator().fit, *case)[0] for case in cases), digits=1)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (threads, ratios, classes, sizes)}
+    options = arguments(__doc__, parts=list(parts))
+    warnings.simplefilter("ignore")
+    for part in options.parts:
+        parts[part]()
