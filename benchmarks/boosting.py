@@ -64,6 +64,13 @@ def boosting(X):
     )
 
 
+def steadied_boosting(X):
+    """At its defaults, boosting diverges on classes of a few rows."""
+    model = boosting(X)
+    model[-1].set_params(l2_regularization=1.0)
+    return model
+
+
 def linear(X):
     numbers = make_pipeline(SimpleImputer(add_indicator=True), StandardScaler())
     columns = make_column_transformer(
@@ -90,6 +97,7 @@ def catboost(X):
 MODELS = {
     "sktcherry": lambda _: TCherryClassifier(),
     "HistGradientBoosting": boosting,
+    "steadied": steadied_boosting,
     "linear": linear,
     "explainable": explainable,
     "CatBoost": catboost,

@@ -45,7 +45,7 @@ def paper(k):
 
 
 def one_tree(choice):
-    """Raise k until two orders fail; then try a penalty, refinement and more smoothing."""
+    """Raise k until two orders fail; then try refinement and a penalty."""
     failures = 0
     for k in ORDERS:
         failures = 0 if choice.offer(TCherryJunctionTree(k)) else failures + 1
@@ -54,11 +54,7 @@ def one_tree(choice):
     k = choice.model.k
     choice.vary(algorithm="refined", effort=2)
     choice.vary(algorithm="refined", effort=2, criterion="bic", k=min(k + 2, 6))
-    found, seconds = choice.model, choice.seconds
-    for factor in (2, 4, 8):
-        choice.offer(TCherryJunctionTree(structure=found.tree_, alpha=factor * found.alpha_))
-    choice.seconds = seconds
-    return f"k={found.k}, {found.algorithm}, {found.criterion}, alpha={choice.model.alpha_:g}"
+    return f"k={choice.model.k}, {choice.model.algorithm}, {choice.model.criterion}"
 
 
 def mixture(choice):
@@ -74,7 +70,18 @@ def mixture(choice):
     return f"{m.method}, {bags}{m.n_components}, k={m.k}"
 
 
-MODELS = {"k=2": paper(2), "k=3": paper(3), "tree": one_tree, "mixture": mixture}
+def default_mixture(choice):
+    choice.offer(TCherryMixture(n_jobs=-1))
+    return ""
+
+
+MODELS = {
+    "k=2": paper(2),
+    "k=3": paper(3),
+    "default-mixture": default_mixture,
+    "tree": one_tree,
+    "mixture": mixture,
+}
 
 
 def main():

@@ -19,7 +19,7 @@ from sklearn.model_selection import StratifiedKFold, cross_val_score
 from sklearn.neighbors import NearestNeighbors
 from sklearn.preprocessing import StandardScaler
 
-from sktcherry import TCherryImputer, TCherryJunctionTree, TCherryMixture
+from sktcherry import TCherryImputer, TCherryJunctionTree, TCherryMixture, TCherryOutlierDetector
 
 from common import arguments, header, mixed_table, ordinal, row, timed
 
@@ -188,6 +188,7 @@ def neighbour_distances(train, test):
 
 
 DETECTORS = {
+    "detector": lambda train, test: -TCherryOutlierDetector().fit(train).score_samples(test),
     "tree": lambda train, test: -TCherryJunctionTree().fit(train).score_samples(test),
     "IsolationForest": lambda a, b: -IsolationForest(random_state=0).fit(a).score_samples(b),
     "fifth neighbour": neighbour_distances,
@@ -214,6 +215,29 @@ def anomalies(folder):
     row("mean", *np.mean(lines, axis=0))
 
 
+def flags(folder):
+    header(
+        "Share of new rows flagged at contamination=0.05",
+        "table",
+        "all rows",
+        "500 rows",
+        "with 30% gaps",
+    )
+    for name in DENSITY.split():
+        train, test = split(mixed_table(folder / "mixed", name))
+        full, small = (
+            TCherryOutlierDetector(contamination=0.05).fit(rows) for rows in (train, train[:500])
+        )
+        gapped = test[:600].mask(np.random.default_rng(0).random(test[:600].shape) < 0.3)
+        row(
+            name,
+            *(
+                np.mean(m.predict(rows) < 0)
+                for m, rows in ((full, test), (small, test), (full, gapped))
+            ),
+        )
+
+
 def speed(folder):
     header("Fitting adult", "tree (s)", "HistGradientBoosting (s)", "ratio")
     table = mixed_table(folder / "mixed", "adult")
@@ -226,7 +250,8 @@ def speed(folder):
 
 if __name__ == "__main__":
     parts = {
-        p.__name__: p for p in (density, orders, baseline, samples, imputation, anomalies, speed)
+        p.__name__: p
+        for p in (density, orders, baseline, samples, imputation, anomalies, flags, speed)
     }
     options = arguments(__doc__, data=Path, parts=list(parts))
     warnings.simplefilter("ignore")

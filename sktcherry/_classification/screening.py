@@ -11,7 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
-from .._counting import row_blocks
+from .._counting import each, row_blocks
 from .._kernels import Array
 from ..graph._junction_tree import Cluster
 from .basis import Columns
@@ -39,11 +39,10 @@ def screened_pairs(
     scores = np.empty((len(among), len(among)), np.float32)
     for part in row_blocks(len(among), len(features)):
         own = slice(starts[part.start], starts[part.stop])
-        excess = np.zeros((own.stop - own.start, len(features)), np.float32)
-        for slope, curvature in zip(slopes[rows].T, curvatures[rows].T):
-            excess += ((features[own] * slope) @ features.T) ** 2 / (
-                (squares[own] * curvature) @ squares.T + 1
-            ) - 1
+        excess = sum(
+            _excess(features, squares, own, *pair)
+            for pair in zip(slopes[rows].T, curvatures[rows].T)
+        )
         by_pair = np.add.reduceat(
             np.add.reduceat(excess, starts[:-1], axis=1), starts[part] - own.start
         )
@@ -52,6 +51,13 @@ def screened_pairs(
     best = np.sort(np.argpartition(-scores, most, axis=None)[:most])
     best = best[np.argsort(-scores.ravel()[best], kind="stable")]
     return [(among[a], among[b]) for a, b in zip(*np.unravel_index(best, scores.shape))]
+
+
+def _excess(features: Array, squares: Array, own: slice, slope: Array, curvature: Array) -> Array:
+    """Return slope² / curvature of each pair of functions, less the 1 that chance gives."""
+    factors = [(features, slope), (squares, curvature)]
+    slopes, curvatures = each(lambda pair: (pair[0][own] * pair[1]) @ pair[0].T, factors)
+    return slopes**2 / (curvatures + 1) - 1
 
 
 def _functions(columns: Columns, column: int, most: int, rows: slice) -> Array:
@@ -65,6 +71,5 @@ def _functions(columns: Columns, column: int, most: int, rows: slice) -> Array:
 def _main_directions(residuals: Residuals) -> tuple[Array, Array]:
     """Reduce many classes to those whose residuals are largest."""
     kept = np.argsort(-residuals.curvatures.sum(axis=0), kind="stable")[:_MOST_DIRECTIONS]
-    return residuals.slopes[:, kept].astype(np.float32), residuals.curvatures[:, kept].astype(
-        np.float32
-    )
+    slopes, curvatures = residuals.slopes[:, kept], residuals.curvatures[:, kept]
+    return slopes.astype(np.float32), curvatures.astype(np.float32)

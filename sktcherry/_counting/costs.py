@@ -8,14 +8,15 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 from math import lgamma, log, log2
 
 import numpy as np
 
-from .._kernels import Array, scanning
+from .._kernels import Array, Positions, scanning
 from .sample import Sample
-from .stores import choose_store
+from .stores import choose_store, dense_store
 from .threads import share
 
 #: Costs closer than this are tied. It is far above the rounding of any kernel.
@@ -68,6 +69,10 @@ class Costs(ABC):
         """Return costs that are good enough to nominate candidates, and may be quicker."""
         return self
 
+    def among(self, variables: Positions) -> Costs:
+        """Return the costs of a few variables, for a search that will ask for most subsets."""
+        return View(self, variables)
+
     @cached_property
     def singles(self) -> Array:
         """The cost of each variable alone."""
@@ -106,20 +111,47 @@ class RowCosts(CountedCosts):
     def __init__(self, sample: Sample, k: int, criterion: str = "likelihood") -> None:
         super().__init__(sample.cards, sample.total, criterion)
         self.store, self.nanoseconds = choose_store(sample, k)
+        self._sample: Sample | None = sample
+
+    def among(self, variables: Positions) -> Costs:
+        """On a few variables most rows are alike, so they are merged first."""
+        if self._sample is None:
+            return View(self, variables)
+        few = copy(self)
+        rows = self._sample.with_variables(variables).merged()
+        few.cards, few.store, few.nanoseconds = rows.cards, dense_store(rows), float(len(rows))
+        vars(few).pop("singles", None)
+        return few
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "_sample": None}  # workers need only the store
 
     def _sums(self, separators: Array, candidates: Array, first: Array, prior: float) -> Array:
         candidates = np.concatenate([candidates, [len(self)]])
-        each_separator = self.nanoseconds * (len(candidates) + 8)
-        step = max(1, int(_CALL_NANOSECONDS / each_separator))
+        if len(separators) == 1 and not first[0]:  # threads then take candidates
+            parts = share(
+                lambda some: self._scan(separators, candidates[some], first, prior),
+                len(candidates),
+                self.nanoseconds / 4,
+            )
+            return parts[0] if len(parts) == 1 else np.hstack(parts)
+        each_separator = self.nanoseconds * len(candidates)
+        parts = share(
+            lambda some: self._scan(separators[some], candidates, first[some], prior),
+            len(separators),
+            each_separator,
+            turns=8,
+        )
+        return parts[0] if len(parts) == 1 else np.vstack(parts)
 
-        def scan(some: slice) -> list[Array]:
-            own, skips = separators[some], first[some]
-            return [
-                scanning.scan(self.store, own[i : i + step], candidates, skips[i : i + step], prior)
-                for i in range(0, len(own), step)
-            ]
-
-        parts = [part for found in share(scan, len(separators), each_separator) for part in found]
+    def _scan(self, separators: Array, candidates: Array, first: Array, prior: float) -> Array:
+        step = max(1, int(_CALL_NANOSECONDS / (self.nanoseconds * (len(candidates) + 8))))
+        parts = [
+            scanning.scan(
+                self.store, separators[i : i + step], candidates, first[i : i + step], prior
+            )
+            for i in range(0, len(separators), step)
+        ]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
@@ -143,6 +175,13 @@ class View(Derived):
     def on_fewer_rows(self, most: int) -> Costs:
         return View(self.costs.on_fewer_rows(most), self.variables, self.given)
 
+    def among(self, variables: Positions) -> Costs:
+        return (
+            View(self, variables)
+            if len(self.given)
+            else self.costs.among(self.variables[variables])
+        )
+
     def _extend(self, separators: Array, candidates: Array, first: Array) -> tuple[Array, Array]:
         outer = np.hstack([np.tile(self.given, (len(separators), 1)), self.variables[separators]])
         own, joint = self.costs.extend(outer, self.variables[candidates], first)
@@ -158,12 +197,12 @@ class Pairs(Derived):
         super().__init__(costs, costs.cards)
         everything = np.arange(len(costs))
         self.singles, upper = costs.extend(everything[:, None], everything, first=everything)
-        self._joint = np.minimum(upper, upper.T)
+        self.joint = np.minimum(upper, upper.T)  # (d, d)
 
     def _extend(self, separators: Array, candidates: Array, first: Array) -> tuple[Array, Array]:
         if separators.shape[1] != 1:
             return self.costs.extend(separators, candidates, first)
-        return self.singles[separators[:, 0]], _skipping(self._joint[separators, candidates], first)
+        return self.singles[separators[:, 0]], _skipping(self.joint[separators, candidates], first)
 
 
 class Memo(Derived):

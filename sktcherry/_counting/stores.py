@@ -7,6 +7,7 @@ separator it gives the separator's own table.
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from scipy import sparse
@@ -131,9 +132,15 @@ def _slots(cards: Array) -> Array:
 
 
 def _levels(sample: Sample, totals: Array) -> Levels:
-    small = np.arange(min(sample.total + 1, _MAX_XLOGX) if sample.is_whole else 0, dtype=float)
+    n_small = int(min(sample.total + 1, _MAX_XLOGX)) if sample.is_whole else 0
     cards = np.append(sample.cards, 1)
-    return Levels(cards, _slots(sample.cards), totals, sample.total, xlogy(small, small))
+    return Levels(cards, _slots(sample.cards), totals, sample.total, _xlogx()[:n_small])
+
+
+@cache
+def _xlogx() -> Array:
+    small = np.arange(_MAX_XLOGX, dtype=float)
+    return xlogy(small, small)
 
 
 def _modes(sample: Sample) -> tuple[Array, float]:

@@ -10,7 +10,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
@@ -37,19 +37,25 @@ def using_threads(n_jobs: int | None) -> Iterator[None]:
         _n_threads.reset(token)
 
 
-def share(function: Callable[[slice], Result], n_items: int, nanoseconds: float) -> list[Result]:
+def has_threads() -> bool:
+    """Tell whether `share` and `each` have more than one thread here."""
+    return _n_threads.get() > 1
+
+
+def share(
+    function: Callable[[slice], Result], n_items: int, nanoseconds: float, turns: int = 1
+) -> list[Result]:
     """Return ``function(items)`` for slices that cover the items, each of which takes so long.
 
-    The result must not depend on where the slices are cut.
+    The result must not depend on where the slices are cut. Where items differ in length, more
+    `turns` for each thread even the work out.
     """
-    n_parts = min(_n_threads.get(), n_items, int(n_items * nanoseconds / _WORTH_A_THREAD))
+    most = turns * _n_threads.get() if has_threads() else 1
+    n_parts = min(most, n_items, int(n_items * nanoseconds / _WORTH_A_THREAD))
     if n_parts <= 1:
         return [function(slice(0, n_items))]
-    first, *others = (
-        slice(n_items * i // n_parts, n_items * (i + 1) // n_parts) for i in range(n_parts)
-    )
-    futures = [_submit(function, items) for items in others]
-    return [copy_context().run(_alone, function, first), *(future.result() for future in futures)]
+    parts = [slice(n_items * i // n_parts, n_items * (i + 1) // n_parts) for i in range(n_parts)]
+    return list(each(function, parts))
 
 
 def each(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
@@ -57,24 +63,19 @@ def each(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[
 
     Only a few results are held at a time.
     """
-    n_threads = min(_n_threads.get(), len(items))
-    if n_threads <= 1:
+    n_threads = _n_threads.get()
+    if min(n_threads, len(items)) <= 1:
         yield from map(function, items)
         return
-    # With a thread on every core, the pool itself sets the limit and some items can wait in it.
-    ahead = 2 * n_threads if n_threads == cpu_count() else n_threads
+    pool = _pool(os.getpid(), n_threads)
     running: deque[Future[Result]] = deque()
     for item in items:
-        if len(running) == ahead:
+        if len(running) == 2 * n_threads:
             yield running.popleft().result()
-        running.append(_submit(function, item))
+        # The copy carries NumPy's error state along.
+        running.append(pool.submit(copy_context().run, _alone, function, item))
     while running:
         yield running.popleft().result()
-
-
-def _submit(function: Callable[[Any], Result], item: Any) -> Future[Result]:
-    # The copy carries NumPy's error state along.
-    return _pool(os.getpid()).submit(copy_context().run, _alone, function, item)
 
 
 def _alone(function: Callable[[Any], Result], item: Any) -> Result:
@@ -83,6 +84,15 @@ def _alone(function: Callable[[Any], Result], item: Any) -> Result:
 
 
 @cache
-def _pool(process: int) -> ThreadPoolExecutor:
+def _pool(process: int, n_threads: int) -> ThreadPoolExecutor:
     """Return this process's threads. A forked process inherits none that run."""
-    return ThreadPoolExecutor(cpu_count(), thread_name_prefix="sktcherry")
+    cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+
+    def take_a_core() -> None:
+        with suppress(OSError):
+            os.sched_setaffinity(0, [cores.pop()])
+
+    # Linux tends to wake a thread on the core of its waker, and moves it only after a step is
+    # over. Threads that are to fill all cores anyway lose nothing by keeping to one each.
+    initializer = take_a_core if len(cores) == n_threads else None
+    return ThreadPoolExecutor(n_threads, "sktcherry", initializer)

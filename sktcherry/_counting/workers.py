@@ -6,11 +6,14 @@ import pickle
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 from joblib import effective_n_jobs
+from joblib.parallel import ThreadingBackend, get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
+
+from .threads import each, has_threads
 
 Result = TypeVar("Result")
 
@@ -56,6 +59,8 @@ class Workers:
     ) -> Iterator[Result]:
         if len(tasks) == 1 or self.n_jobs == 1 or effective_n_jobs(self.n_jobs) == 1:
             return (function(shared.content, task) for task in tasks)
+        if has_threads() and isinstance(get_active_backend(prefer="threads")[0], ThreadingBackend):
+            return each(partial(function, shared.content), tasks)
         try:
             parallel = Parallel(self.n_jobs, prefer="threads", return_as="generator", batch_size=1)
         except ValueError:  # a backend, such as "multiprocessing", that returns only lists

@@ -82,6 +82,27 @@ cdef class Pass:
             cell += self.row[self.members[j]] * self.strides[j]
         return cell
 
+    cdef inline void count_whole(self, double* counts, double weight) noexcept nogil:
+        """Add a row that has no gaps. Everything is local, so that it stays in registers."""
+        cdef const int16_t* row = self.row
+        cdef const Py_ssize_t* starts = &self.starts[0]
+        cdef const Py_ssize_t* members = &self.members[0]
+        cdef const Py_ssize_t* strides = &self.strides[0]
+        cdef const Py_ssize_t* offsets = &self.offsets[0]
+        cdef Py_ssize_t s, j, last, cell
+        for s in range(self.n_steps):
+            j, last = starts[s], starts[s + 1] - 1
+            cell = offsets[s] + row[members[last]]  # whose stride is 1
+            if last - j == 1:
+                cell += row[members[j]] * strides[j]
+            elif last - j == 2:
+                cell += row[members[j]] * strides[j] + row[members[j + 1]] * strides[j + 1]
+            else:
+                while j < last:
+                    cell += row[members[j]] * strides[j]
+                    j += 1
+            counts[cell] += weight
+
     cdef void spread(self, Py_ssize_t s, Py_ssize_t t, bint compact) noexcept nogil:
         """Set index to where each cell of bucket t lies in the table, or the message, of s."""
         cdef Py_ssize_t j, i, level, variable, n = 1, stride = 1
@@ -301,8 +322,7 @@ def observed_counts(layout, const int16_t[:, ::1] codes, const double[::1] weigh
     with nogil:
         for r in range(codes.shape[0]):
             if not p.load(&codes[r, 0]):
-                for s in range(p.n_steps):
-                    counts[p.cell(s)] += weights[r]
+                p.count_whole(&counts[0], weights[r])
                 continue
             for s in range(p.n_steps):
                 for j in range(p.starts[s], p.starts[s + 1]):

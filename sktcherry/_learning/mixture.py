@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from .._counting import HELD_OUT, Sample, Workers, coarsened, silent
+from .._counting import HELD_OUT, Sample, Workers, coarsened, each
 from .._kernels import Array
 from .._model import Mixture, responsibilities
 from .._search import Found
@@ -77,7 +78,7 @@ class MixtureLearner:
     validation_fraction: float | None = 0.1
 
     def fit(self, sample: Sample) -> FittedMixture:
-        """Learn the mixture. Workers take whole bags, or else the components of a step."""
+        """Learn the mixture. Workers take whole bags, or else threads the components of a step."""
         n_bags = {"em": 1, "bagging": self.n_components, "bagged-em": self.n_bags}[self.method]
         n_trees = n_bags if self.method == "bagging" else n_bags * self.n_components
         order, workers = canonical_order(sample), self.learner.workers
@@ -129,14 +130,12 @@ class MixtureLearner:
         best, learner = self._run_em(coarse, rng, workers)
         shares = best.shares(coarse)
         if coarse is sample:  # this takes in the held-out rows
-            final = _maximize(
-                replace(learner, is_final=True), sample, shares, best.trees, None, workers
-            )
+            final = _maximize(replace(learner, is_final=True), sample, shares, best.trees, None)
         else:
             # Fine tables need more rows than coarse ones, so the components overlap more.
             shares = np.sqrt(shares) / np.sqrt(shares).sum(axis=1, keepdims=True)
             learner = replace(_for_parts_of(sample, self.learner), is_final=True)
-            final = _maximize(learner, sample, shares, None, rng, workers)
+            final = _maximize(learner, sample, shares, None, rng)
         return replace(final, n_iter=best.n_iter, has_converged=best.has_converged)
 
     def _run_em(
@@ -146,16 +145,14 @@ class MixtureLearner:
         training, held_out = _split(sample, self.validation_fraction or 0, rng)
         learner = replace(_for_parts_of(sample, self.learner), is_final=False)
         shares = latent_classes(training, self.n_components, rng)
-        fitted = _maximize(learner, training, shares, None, rng, workers)
+        fitted = _maximize(learner, training, shares, None, rng)
         if learner.alpha == "auto" and held_out is not training:
-            learner, fitted = _smoothed_enough(learner, fitted, training, shares, held_out, workers)
+            learner, fitted = _smoothed_enough(learner, fitted, training, shares, held_out)
         best, scores = fitted, [fitted.score(held_out)]
         while len(scores) < self.max_iter and not self._has_stalled(scores):
             workers.progress("mixture", len(scores), self.max_iter)
             relearn = rng if len(scores) % _RELEARN_EVERY == 0 else None
-            fitted = _maximize(
-                learner, training, fitted.shares(training), fitted.trees, relearn, workers
-            )
+            fitted = _maximize(learner, training, fitted.shares(training), fitted.trees, relearn)
             scores.append(fitted.score(held_out))
             if scores[-1] > max(scores[:-1]):
                 best = fitted
@@ -204,7 +201,6 @@ def _maximize(
     shares: Array,
     trees: Sequence[FittedTree] | None,
     rng: np.random.Generator | None,
-    workers: Workers,
 ) -> FittedMixture:
     """The M-step: refit each component to its share of the rows and, with `rng`, its structure.
 
@@ -217,13 +213,12 @@ def _maximize(
     else:
         assert rng is not None
         parts = [_Part(kept[c], None, int(rng.integers(2**32))) for c in alive]
-    fitted = replace(workers, progress=silent).map("components", _refit, (learner, sample), parts)
+    fitted = list(each(partial(_refit, learner, sample), parts))
     sizes = (kept[alive] * sample.weights).sum(axis=1)
     return FittedMixture(fitted, sizes / sizes.sum())
 
 
-def _refit(shared: tuple[Learner, Sample], part: _Part) -> FittedTree:
-    learner, whole = shared
+def _refit(learner: Learner, whole: Sample, part: _Part) -> FittedTree:
     is_directed = learner.is_directed(whole)
     rows = (
         whole.shared(part.shares) if is_directed else whole.reweighted(whole.weights * part.shares)
@@ -245,7 +240,6 @@ def _smoothed_enough(
     training: Sample,
     shares: Array,
     held_out: Sample,
-    workers: Workers,
 ) -> tuple[Learner, FittedMixture]:
     """Double all strengths of smoothing while the held-out rows gain by it.
 
@@ -255,7 +249,7 @@ def _smoothed_enough(
     score = fitted.score(held_out)
     while learner.caution < _MOST_CAUTION and len(fitted.trees) == shares.shape[1]:
         cautious = replace(learner, caution=2 * learner.caution)
-        trial = _maximize(cautious, training, shares, fitted.trees, None, workers)
+        trial = _maximize(cautious, training, shares, fitted.trees, None)
         if (gained := trial.score(held_out)) <= score:
             break
         learner, fitted, score = cautious, trial, gained

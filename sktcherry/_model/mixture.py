@@ -8,6 +8,7 @@ from functools import reduce
 
 import numpy as np
 
+from .._counting import each
 from .._kernels import Array, log_sum
 from .network import Network
 
@@ -29,7 +30,8 @@ class Mixture:
         """Return the log-probability of each row together with each component."""
         if len(codes) > 1 and (codes == codes[0]).all():  # as when sampling
             return self.component_scores(codes[:1]).repeat(len(codes), axis=0)
-        return np.column_stack([n.log_likelihood(codes) for n in self.networks]) + self.log_weights
+        scores = each(lambda network: network.log_likelihood(codes), self.networks)
+        return np.column_stack(list(scores)) + self.log_weights
 
     def log_likelihood(self, codes: Array) -> Array:
         return self._mixed(network.log_likelihood(codes) for network in self.networks)

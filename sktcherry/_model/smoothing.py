@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import xlogy
 
-from .._counting import coarse_levels
+from .._counting import coarse_levels, each
 from .._kernels import Array, Counts, Logs, Positions
 from .ladder import Rung, choose_rungs, climb
 from .structure import Structure
@@ -22,6 +22,7 @@ SMOOTHINGS = ("backoff", "laplace", "bdeu")
 ALPHAS = 2.0 ** np.arange(-4, 13)
 
 _BATCH_CELLS = 1 << 16
+_WORTH_A_THREAD = 1 << 14  # cells in a batch
 _COARSE = 6  # levels along a scale, on which parents are compared
 
 
@@ -119,8 +120,18 @@ class Smoother:
 
     def _choose_rungs(self, evidence: Evidence, caution: float) -> Iterator[Array]:
         """Choose each batch's rungs, and yield its estimate."""
-        for batch, (tables, leaving) in zip(self._batches, self._gathered(evidence)):
-            rungs, estimate = choose_rungs(tables, leaving, batch.scales, evidence.unit, caution)
+        tables = self.structure.split(evidence.counts)
+        leaving = None if evidence.leaving is None else self.structure.split(evidence.leaving)
+
+        def choose(batch: _Batch) -> tuple[list[Rung], Array]:
+            own_leaving = batch.gather(leaving) if leaving else None
+            return choose_rungs(
+                batch.gather(tables), own_leaving, batch.scales, evidence.unit, caution
+            )
+
+        # Small tables keep Python busy, and would only make threads wait for each other.
+        is_large = self.structure.n_cells > _WORTH_A_THREAD * len(self._batches)
+        for rungs, estimate in (each if is_large else map)(choose, self._batches):
             self._rungs.append(rungs)
             yield estimate
 

@@ -30,8 +30,28 @@ def greedy_tree(costs: Costs, k: int, algorithm: str, start: str, workers: Worke
         if larger.merit <= first.merit + TOLERANCE:
             break
         first = larger
+    if isinstance(costs, Pairs) and not costs.penalized:
+        return JunctionTree(_grow_pairs(costs, first.cluster, by_gain, workers.progress))
     clusters = grow(costs, k, [first.cluster], by_gain, workers.progress)
     return JunctionTree(prune(costs, clusters))
+
+
+def _grow_pairs(costs: Pairs, first: Cluster, by_gain: bool, progress: Progress) -> list[Cluster]:
+    """Do what `grow` does for k=2, with far less work in each step. This is Prim's algorithm."""
+    d = len(costs)
+    # weights[p, v] is that of v joining p. It is set to -inf once v is in the tree.
+    weights = costs.singles[:, None] - costs.joint + (costs.singles if by_gain else 0)
+    weights[:, first] = -np.inf
+    best, is_in = weights[first, :].max(axis=0), np.isin(np.arange(d), first)
+    clusters = [first]
+    for step in range(1, d - 1):
+        variable = int((best >= best.max() - TOLERANCE).argmax())
+        parent = int((is_in & (weights[:, variable] >= best[variable] - TOLERANCE)).argmax())
+        clusters.append((min(parent, variable), max(parent, variable)))
+        is_in[variable], weights[:, variable], best[variable] = True, -np.inf, -np.inf
+        np.maximum(best, weights[variable], out=best)
+        progress("growth", step, d - 2)
+    return clusters
 
 
 def grow(

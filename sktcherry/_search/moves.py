@@ -16,6 +16,7 @@ from .prune import prune, without
 
 _WINDOW_SUBSETS = 90
 _PENALIZED_WINDOW = 7  # variables; all their subsets are candidates
+_WIDE = 6  # the order from which a window is counted on its own
 _MAX_REHUNG = 8  # clusters
 _MAX_REGROWN = 12  # clusters
 _REGROWTHS = 32  # per sweep
@@ -151,7 +152,10 @@ class Climber:
             return
         names = sorted(variables)
         required = [(names.index(a), names.index(b)) for a, b in links(border)]
-        best = optimal_clusters(View(self.costs, names), min(self.k, len(names)), required)
+        # The memo would count each of the window's subsets against every variable of the table.
+        is_wide = self.k >= _WIDE
+        costs = self.costs.costs.among(np.array(names)) if is_wide else View(self.costs, names)
+        best = optimal_clusters(costs, min(self.k, len(names)), required)
         clusters = maximal([tuple(names[v] for v in cluster) for cluster in best])
         before = self.cost
         if set(clusters) != set(window):
