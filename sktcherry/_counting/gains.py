@@ -31,6 +31,7 @@ from ..graph._junction_tree import Cluster
 from .coarse import coarse_levels
 from .costs import Costs
 from .entropy import entropy
+from .neighbours import neighbours
 from .sample import Sample, row_blocks
 from .threads import share
 
@@ -42,6 +43,10 @@ HELD_OUT_PRICE = 2.0
 #: A held-out increment is the best over these numbers of levels along each scale. A smooth
 #: effect shows in a few wide bins. The last serves single parents only.
 RESOLUTIONS = (4, 12, 64)
+
+#: With more variables than this, a separator is scored only against its members' neighbours.
+WIDE = 400
+_MOST_REMEMBERED = 1 << 23  # separators times variables
 
 _MEASURES = {"likelihood": LIKELIHOOD, "bic": LIKELIHOOD, "bdeu": BDEU, HELD_OUT: LEAVE_ONE_OUT}
 
@@ -69,6 +74,7 @@ class Gains(Costs):
         marginals = sample.marginals()
         self.singles = np.array([entropy(m) * m.sum() / self.total for m in marginals])
         self.store, self._variables = _gap_store(sample, marginals, criterion == HELD_OUT)
+        self._near = neighbours(sample, marginals) if len(self) > WIDE else None
         self._lines: dict[Cluster, _Line] = {(): self._blank_line(0.0)}
 
     def on_fewer_rows(self, most: int) -> Gains:
@@ -79,6 +85,8 @@ class Gains(Costs):
     def _extend(self, separators: Array, candidates: Array, first: Array) -> tuple[Array, Array]:
         costs = np.full((len(separators), len(candidates)), np.inf)
         for line, separator, skip in zip(costs, np.sort(separators).tolist(), first):
+            if len(self._lines) * len(self) > _MOST_REMEMBERED:
+                self._lines = {(): self._lines[()]}
             gains = self.gains(tuple(separator), candidates[skip:])
             line[skip:] = self.singles[candidates[skip:]] - gains / (self.total * log(2))
         return np.zeros(len(separators)), costs
@@ -90,6 +98,9 @@ class Gains(Costs):
             cells = self.cards[list(separator)].prod(dtype=float) * self.cards
             line.gains[cells > self.most_cells] = -np.inf
             line.gains[list(separator)] = -np.inf
+            if self._near is not None:  # a far variable loses by the link, but may be required
+                is_far = ~self._near[list(separator)].any(axis=0) & np.isnan(line.gains)
+                line.gains[is_far] = -HELD_OUT_PRICE * self.store.unit * len(separator)
         if len(new := candidates[np.isnan(line.gains[candidates])]):
             self._score(separator, new, line)
         return line.gains[candidates]

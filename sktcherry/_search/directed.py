@@ -72,12 +72,11 @@ def families_cost(costs: Costs, tree: Iterable[Cluster]) -> float:
 
 def _first_pair(costs: Costs, by_gain: bool) -> list[Cluster]:
     everything = np.arange(len(costs))
-    given = costs.extend(everything[:, None], everything)[1]  # [parent, child]
-    losses = given - costs.singles if by_gain else given + costs.singles[:, None]
+    losses = costs.extend(everything[:, None], everything)[1]  # [parent, child]
+    pays = losses < costs.singles
+    losses += -costs.singles if by_gain else costs.singles[:, None]
     parent, child = divmod(first_least(losses.ravel()), len(costs))
-    return (
-        [(parent,), (parent, child)] if given[parent, child] < costs.singles[child] else [(parent,)]
-    )
+    return [(parent,), (parent, child)] if pays[parent, child] else [(parent,)]
 
 
 def _first_triple(costs: Costs, pair: list[Cluster]) -> list[Cluster]:

@@ -75,3 +75,16 @@ def test_refining_improves_on_its_starts():
         costs, 3, [start], 0, np.random.default_rng(0), lambda *_: None
     )
     assert directed.families_cost(costs, refined) < directed.families_cost(costs, start) - 1e-3
+
+
+def test_a_wide_table_is_screened_at_little_loss(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(1200, 60))
+    X[:, 1::2] += 3 * X[:, ::2] ** 2  # no correlation shows these
+    full = TCherryJunctionTree().fit(X[:600])
+    monkeypatch.setattr("sktcherry._counting.gains.WIDE", 10)
+    monkeypatch.setattr("sktcherry._counting.gains._MOST_REMEMBERED", 2000)
+    monkeypatch.setattr("sktcherry._counting.neighbours.NEIGHBOURS", 3)
+    screened = TCherryJunctionTree().fit(X[:600])
+    assert {link[:2] for link in screened.links()[:30]} == {(j, j + 1) for j in range(0, 60, 2)}
+    assert screened.score(X[600:]) > full.score(X[600:]) - 0.5

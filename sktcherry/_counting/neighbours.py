@@ -1,0 +1,38 @@
+"""On a very wide table, find the few variables with which each is worth scoring.
+
+Each variable is reduced to four groups of levels. Two variables are the closer, the larger
+the sum of the squared correlations of their groups' indicators, which is one matrix product.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._kernels import GAP, Counts, Mask
+from .coarse import coarse_levels
+from .sample import Sample, row_blocks
+
+NEIGHBOURS = 24
+_GROUPS = 4
+_MOST_ROWS = 2000
+
+
+def neighbours(sample: Sample, marginals: list[Counts]) -> Mask:
+    """Return a symmetric (d, d) mask, with at least `NEIGHBOURS` in each row."""
+    rows, d = sample.thinned(_MOST_ROWS, np.random.default_rng(0)), len(sample.cards)
+    codes, roots = np.maximum(rows.codes(), GAP), np.sqrt(rows.weights)
+    features = np.empty((d, _GROUPS - 1, len(rows)), np.float32)
+    for v, counts in enumerate(marginals):
+        groups = coarse_levels(counts, sample.scales[v], _GROUPS) % _GROUPS
+        indicators = groups == np.arange(_GROUPS - 1)[:, None]  # (groups, levels)
+        centred = indicators - (indicators @ counts / (counts.sum() or 1))[:, None]
+        own = np.pad(centred, ((0, 0), (0, 1)))[:, codes[:, v]] * roots  # a gap counts as 0
+        features[v] = own / (np.linalg.norm(own, axis=1, keepdims=True) + 1e-9)
+    flat, near = features.reshape(-1, len(rows)), np.zeros((d, d), bool)
+    for some in row_blocks(d, d):
+        correlations = features[some].reshape(-1, len(rows)) @ flat.T
+        by_variable = correlations.reshape(-1, _GROUPS - 1, d, _GROUPS - 1)
+        closeness = np.einsum("aibj,aibj->ab", by_variable, by_variable)
+        closest = np.argpartition(-closeness, NEIGHBOURS, axis=1)[:, : NEIGHBOURS + 1]
+        np.put_along_axis(near[some], closest, True, axis=1)
+    return near | near.T
