@@ -254,7 +254,7 @@ def _constrained_columns(
     barred = {a for a, b in constraints.forbidden if b == target}
     forced = {a for a, b in constraints.required if b == target}
     among = constraints.without(target)
-    clusters = [(column,) for column in sorted(forced)]
+    clusters: list[Cluster] = [(column,) for column in sorted(forced)]
     for part in connected_parts(among.required):
         own = replace(among, required=frozenset(pair for pair in among.required if pair[0] in part))
         with suppress(UnmetLinksError):

@@ -13,6 +13,7 @@ spectrum at some smoothness, times an amplitude. Both are chosen to maximize the
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +58,8 @@ def offer(term: Term, residuals: Residuals) -> Offer:
     freedom = 1 if n_columns == 1 else 1 - 1 / n_columns
     squares = slopes**2 * freedom
 
-    def evidence(variances: Array) -> float:
+    def evidence(spectrum: Array, amplitude: int) -> float:
+        variances = _AMPLITUDES[amplitude] * spectrum
         ratios = curvatures * variances[:, None]
         gains = squares * variances[:, None] / (1 + ratios) - freedom * np.log1p(ratios)
         return float(gains.sum()) / 2
@@ -66,7 +68,7 @@ def offer(term: Term, residuals: Residuals) -> Offer:
     start = len(_AMPLITUDES) // 2
     for smoothness in _SMOOTHNESSES if any(axis.is_ordered for axis in term.axes) else (1.0,):
         spectrum = term.spectrum(smoothness)
-        start, gained = _climb(lambda i, s=spectrum: evidence(_AMPLITUDES[i] * s), start)
+        start, gained = _climb(partial(evidence, spectrum), start)
         if gained > best[0] + 1e-9:
             best = (gained, _AMPLITUDES[start] * spectrum)
     gained, variances = best

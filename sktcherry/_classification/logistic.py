@@ -15,6 +15,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import reduce
 from itertools import chain, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Logistic:
             len(terms), len(classes)
         )
         # Many classes are worth single precision, which halves the time of a step.
-        self._dtype = np.float32 if self.width > 4 else np.float64
+        self._dtype: Any = np.float32 if self.width > 4 else np.float64
 
     def split(self, coefficients: Array) -> list[Array]:
         """Return each term's part of the coefficients."""
@@ -115,9 +116,9 @@ class Logistic:
             ]
 
         parts = chain(*share(project, len(self.terms), flat.size / 2))
-        return np.concatenate([np.einsum("ij->j", flat)[None], *parts], dtype=float).reshape(
-            -1, *values.shape[1:]
-        )
+        intercepts = np.einsum("ij->j", flat)[None]
+        projected = np.concatenate([intercepts, *parts], dtype=np.float64)
+        return projected.reshape(-1, *values.shape[1:])
 
 
 def losses_and_errors(log_odds: Array, classes: Codes) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ against it, which grow with the number of terms like it that were passed over.
 from __future__ import annotations
 
 import heapq
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
@@ -31,6 +31,7 @@ WIDEST = 6  # columns in a cluster, when held-out loss chooses
 _LARGEST_TERM = 4  # columns, unless the term is nominated
 _TERM_CELLS = 1 << 13
 _CLEAR_FALL = 1e-3  # of the held-out loss, for a stage to count
+_NEARLY = 0.9  # of the best evidence, at which a term is taken without more weighing
 _PRICE = 1.0  # nats, beyond the odds
 _STRICT_PRICE = 2.5  # of a column, where a stray one is worse than a weak one lost
 _OFFERS_PER_COLUMN = 6  # in one stage
@@ -82,31 +83,39 @@ class Scope(NamedTuple):
 
 
 def select(columns: Columns, trial: Trial, cover: Cover, scope: Scope) -> Selection:
-    """Select the terms."""
-    width, nominated = scope.width, [c for c in scope.nominated if set(c).isdisjoint(scope.barred)]
+    """Select the terms: single columns first, and then a stage for each width of cluster."""
     varying = [c for c in np.flatnonzero(columns.fine_cards > 1).tolist() if c not in scope.barred]
-    best = Selection(trial, cover, np.zeros(len(columns)), np.full(len(columns), -np.inf))
-    best.least_price = _STRICT_PRICE if scope.is_strict else _PRICE
-    n_stages = min(width or WIDEST, len(varying))
+    selection = Selection(trial, cover, np.zeros(len(columns)), np.full(len(columns), -np.inf))
+    selection.least_price = _STRICT_PRICE if scope.is_strict else _PRICE
     for term in (columns.term((column,)) for column in scope.forced if column in varying):
-        best.take(term, offer(term, trial.residuals()))
-    _take_columns(best, columns, varying)
-    best.trial.refit()
-    _take_columns(best, columns, varying)
-    best.trial.refit()
-    best.trial = best.trial.tuned()
-    best = _or_all_columns(best, columns, varying)
-    loss, current, failures = best.trial.loss, best, 0
+        selection.take(term, offer(term, trial.residuals()))
+    for _ in range(2):  # a refit changes the residuals, and may reveal more columns
+        _take_columns(selection, columns, varying)
+        selection.trial.refit()
+    selection.trial = selection.trial.tuned()
+    return _best_stage(_or_all_columns(selection, columns, varying), columns, varying, scope)
+
+
+def _best_stage(
+    singles: Selection, columns: Columns, varying: Sequence[int], scope: Scope
+) -> Selection:
+    """Widen the clusters stage by stage. Without a given width, stop when two stages fail."""
+    nominated = [cluster for cluster in scope.nominated if set(cluster).isdisjoint(scope.barred)]
+    n_stages, progress = min(scope.width or WIDEST, len(varying)), singles.trial.workers.progress
+    best = current = singles
+    best_loss, failures = singles.trial.loss, 0
     for stage in range(2, n_stages + 1):
         current = replace(current.copy(), width=stage)
         n_taken = _take_interactions(current, columns, varying, nominated)
-        new_loss = current.trial.refit() if n_taken else np.inf
-        trial.workers.progress("selection", stage, n_stages)
-        if n_taken and (width is not None or new_loss < loss * (1 - _CLEAR_FALL)):
-            best, loss, failures = current, new_loss, 0
-        elif (failures := failures + 1) == 2 and width is None:
+        loss = current.trial.refit() if n_taken else np.inf
+        progress("selection", stage, n_stages)
+        if n_taken and (scope.width is not None or loss < best_loss * (1 - _CLEAR_FALL)):
+            best, best_loss, failures = current, loss, 0
+        else:
+            failures += 1
+        if failures == 2 and scope.width is None:
             break
-    trial.workers.progress("selection", max(n_stages, 1), max(n_stages, 1))
+    progress("selection", max(n_stages, 1), max(n_stages, 1))
     return best
 
 
@@ -115,9 +124,7 @@ def weigh(columns: Columns, trial: Trial, cover: Cover, clusters: Sequence[Clust
     selection = Selection(trial, cover, np.zeros(len(columns)), np.full(len(columns), -np.inf))
     varying = [tuple(v for v in cluster if columns.fine_cards[v] > 1) for cluster in clusters]
     for size in (1, 2, 3):
-        parts = {
-            part for c in varying for part in combinations(c, size if size < 3 else max(len(c), 3))
-        }
+        parts = {part for cluster in varying for part in _parts(cluster, size)}
         terms = [
             columns.term(part)
             for part in sorted(parts)
@@ -125,12 +132,16 @@ def weigh(columns: Columns, trial: Trial, cover: Cover, clusters: Sequence[Clust
         ]
         for term, offered in _best_first(terms, trial, lambda _: -np.inf):
             is_doubtful = offered.evidence < 2 * _PRICE  # then its variances are mostly chance
-            selection.take(
-                term, offered._replace(variances=offered.variances / (10 if is_doubtful else 1))
-            )
+            variances = offered.variances / (10 if is_doubtful else 1)
+            selection.take(term, offered._replace(variances=variances))
     for column in np.flatnonzero((columns.fine_cards > 1) & (selection.gains == 0)).tolist():
         selection.alone[column] = offer(columns.term((column,)), trial.residuals()).evidence
     return selection
+
+
+def _parts(cluster: Cluster, size: int) -> Iterator[Cluster]:
+    """Yield a cluster's columns or its pairs. For size 3, yield itself if it has that many."""
+    return combinations(cluster, size if size < 3 else max(len(cluster), 3))
 
 
 def _best_first(
@@ -146,10 +157,12 @@ def _best_first(
         lambda some: [offer(t, residuals) for t in terms[some]], len(terms), residuals.both.size
     )
     offers = list(chain(*parts))
-    queue = [
-        (-round(offered.evidence, 6), i, len(trial.coefficients))
-        for i, offered in enumerate(offers)
-    ]
+
+    def entry(i: int) -> tuple[float, int, int]:
+        """The heap's key, the term, and how many terms were taken when it was weighed."""
+        return -round(offers[i].evidence, 6), i, len(trial.coefficients)
+
+    queue = [entry(i) for i in range(len(terms))]
     heapq.heapify(queue)
     while queue:
         _, i, n_terms_then = heapq.heappop(queue)
@@ -157,8 +170,9 @@ def _best_first(
             continue
         if n_terms_then < len(trial.coefficients):
             offers[i] = offer(terms[i], trial.residuals())
-            if queue and offers[i].evidence < -queue[0][0] * 0.9 and -queue[0][0] > 0:
-                heapq.heappush(queue, (-round(offers[i].evidence, 6), i, len(trial.coefficients)))
+            next_best = -queue[0][0] if queue else 0
+            if next_best > 0 and offers[i].evidence < _NEARLY * next_best:
+                heapq.heappush(queue, entry(i))
                 continue
         if offers[i].evidence > price(terms[i]):
             yield terms[i], offers[i]
@@ -168,10 +182,8 @@ def _take_columns(selection: Selection, columns: Columns, varying: Sequence[int]
     kept = set(selection.kept)
 
     def price(_: Term) -> float:
-        return max(
-            _PRICE + np.log(max(len(varying) - len(kept), 1) / (len(kept) + 1)),
-            selection.least_price,
-        )
+        odds_against = max(len(varying) - len(kept), 1) / (len(kept) + 1)
+        return max(_PRICE + np.log(odds_against), selection.least_price)
 
     terms = [columns.term((column,)) for column in varying if column not in kept]
     for term, offered in _best_first(terms, selection.trial, price):
@@ -202,11 +214,8 @@ def _or_all_columns(selection: Selection, columns: Columns, varying: Sequence[in
         whole.take(term, offer(term, whole.trial.residuals())._replace(variances=variances))
     whole.trial.refit()
     whole.trial = whole.trial.tuned()
-    return (
-        whole
-        if whole.trial.loss < selection.trial.loss - selection.least_price * len(others)
-        else selection
-    )
+    price = selection.least_price * len(others)
+    return whole if whole.trial.loss < selection.trial.loss - price else selection
 
 
 def _take_interactions(
@@ -220,11 +229,9 @@ def _take_interactions(
         n_new = len(set(term.columns) - kept)
         if not n_new:
             return _PRICE + np.log(len(kept)) / 5
-        return (
-            2 * _PRICE
-            + np.log(len(varying)) * n_new
-            + np.log(len(kept) + 1) * (len(term.columns) - n_new)
-        )
+        # The log of the number of terms with so many new columns and so many kept ones.
+        n_old = len(term.columns) - n_new
+        return 2 * _PRICE + np.log(len(varying)) * n_new + np.log(len(kept) + 1) * n_old
 
     terms = [columns.term(c) for c in _candidates(selection, columns, varying, nominated)]
     for term, offered in _best_first(terms, trial, price):
@@ -254,20 +261,21 @@ def _candidates(
     if len(kept) < len(pairable) and selection.width <= 3:
         found += screened_pairs(columns, pairable, residuals, most // 2)
     found += [cluster for cluster in nominated if 1 < len(cluster) <= selection.width]
-    larger: Counter[Cluster] = Counter()
+    found += _unions(taken, min(selection.width, _LARGEST_TERM))[:most]
+
+    def is_affordable(cluster: Cluster) -> bool:
+        sizes = columns.coarse_cards[list(cluster)]
+        return bool(sizes.min() > 1 and sizes.prod(dtype=float) <= _TERM_CELLS)
+
+    return [c for c in dict.fromkeys(found) if c not in taken and is_affordable(c)]
+
+
+def _unions(taken: Sequence[Cluster], largest: int) -> list[Cluster]:
+    """List the new terms that join two taken ones and have one more column, the best first."""
+    merits: defaultdict[Cluster, float] = defaultdict(float)
     shared = [term for term in taken if len(term) > 1]
     for (i, a), (j, b) in combinations(enumerate(shared), 2):
         union = tuple(sorted({*a, *b}))
-        if len(union) == max(len(a), len(b)) + 1 <= min(selection.width, _LARGEST_TERM):
-            larger[union] += 1 / (i + j + 5)  # the first taken were the strongest
-    found += [union for union, _ in larger.most_common(most + len(shared)) if union not in taken][
-        :most
-    ]
-    sizes = columns.coarse_cards
-    return [
-        c
-        for c in dict.fromkeys(found)
-        if c not in taken
-        and sizes[list(c)].min() > 1
-        and sizes[list(c)].prod(dtype=float) <= _TERM_CELLS
-    ]
+        if len(union) == max(len(a), len(b)) + 1 <= largest and union not in shared:
+            merits[union] += 1 / (i + j + 5)  # the first taken were the strongest
+    return sorted(merits, key=lambda union: -merits[union])

@@ -129,8 +129,8 @@ def _first_rows(cells: Cells) -> Positions:
     firsts = np.full(len(values) + 1, n_rows)  # the last is for gaps
     np.minimum.at(firsts, cells.picks, np.arange(n_rows))
     if len(values) > _MOST_WITNESSES:
-        extremes = [values.argmin(), values.argmax()] if values.dtype.kind in ORDERED_KINDS else []
-        firsts = firsts[[*extremes, -1]]
+        is_ordered = values.dtype.kind in ORDERED_KINDS
+        firsts = firsts[np.array([values.argmin(), values.argmax(), -1] if is_ordered else [-1])]
     return firsts[firsts < n_rows]
 
 

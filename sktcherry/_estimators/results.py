@@ -59,10 +59,8 @@ class QueryResult:
         grid, position = condition.column.grid, condition.mean(self.values)
         if grid.origin.dtype.kind not in "Mm":
             return float(grid.origin[0]) + position * grid.step
-        unit = (
-            np.timedelta64(1, np.datetime_data(grid.origin.dtype)[0]).astype("m8[ns]").astype(float)
-            / 1e3
-        )
+        tick = np.ones(1, f"m8[{np.datetime_data(grid.origin.dtype)[0]}]")
+        unit = float(tick.astype("m8[ns]").astype(np.int64)[0]) / 1e3  # in microseconds
         moment = grid.origin.astype(f"{grid.origin.dtype.kind}8[us]") + round(
             position * grid.step * unit
         )
