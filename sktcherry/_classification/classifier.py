@@ -98,11 +98,8 @@ class ClassLearner:
             self.learner.suited_to(sample)  # to refuse what is too large by the user's own order
         # The paper's searches break ties by position, so only the selection sorts the columns.
         order = np.arange(target + 1)
-        if (
-            self.strategy == "selective"
-            or self.learner.suited_to(sample).is_directed(sample)
-            or self.discriminative
-        ):
+        is_papers = self.strategy != "selective" and not self.discriminative
+        if not is_papers or self.learner.suited_to(sample).is_directed(sample):
             order[:-1] = canonical_order(sample, range(target))
         learner = replace(self.learner, search=self.learner.search.on_variables(order))
         sample = sample.with_variables(order).merged()
@@ -110,6 +107,7 @@ class ClassLearner:
             return replace(self, learner=learner)._fit(sample).relabelled(order)
 
     def _fit(self, sample: Sample) -> FittedClassifier:
+        """Choose the structure and count its tables. Then refit those around the target."""
         search, target = self.learner.search, len(sample.cards) - 1
         is_selective = self.strategy == "selective" and search.k > 1
         groups = level_groups(sample, self.max_categories) if is_selective else {}
@@ -117,32 +115,17 @@ class ClassLearner:
         rng = np.random.default_rng(search.seed)
         thinned = _thinned(sample, rng)
         columns, trial = Columns(thinned, groups), Trial(thinned, rng, self.learner.workers)
-        cells = np.array([_CLUSTER_CELLS, _TOTAL_CELLS]) / sample.cards[-1]
-        cover = Cover(columns.coarse_cards, cells[0], cells[1], search.links.without(target))
-        if is_selective:
-            nominated, start = self._nominate(coarse)
-            width = None if self.chooses_order else search.k - 1
-            needed, barred = _constrained_columns(search.links, target, width or WIDEST)
-            cover.start_from(needed)
-            forced = sorted(set(chain(*needed)))
-            selection = select(
-                columns, trial, cover, Scope(width, nominated, forced, barred, self.is_strict)
-            )
-            tree = self._fit_around(selection.clusters, coarse, start)
-        else:
-            tree = self._fit_unselected(coarse)
-            around = [cluster[:-1] for cluster in tree.structure.tree if cluster[-1] == target]
-            selection = weigh(columns, trial, cover, around)
+        per_cluster, in_all = np.array([_CLUSTER_CELLS, _TOTAL_CELLS]) / sample.cards[-1]
+        cover = Cover(columns.coarse_cards, per_cluster, in_all, search.links.without(target))
+        choose = self._select if is_selective else self._weigh
+        tree, selection = choose(coarse, columns, trial, cover)
         kept = selection.kept
         refinements = {
             c: counted_refinement(sample, c, groups[c], c in kept and not self.discriminative)
             for c in groups
         }
-        k = (
-            max(map(len, selection.clusters), default=1) + 1
-            if is_selective and self.chooses_order
-            else search.k
-        )
+        widest = max(map(len, selection.clusters), default=1)
+        k = widest + 1 if is_selective and self.chooses_order else search.k
         fitted = FittedClassifier(tree, _relevance(selection), refinements, k)
         if not (self.discriminative and kept and sample.cards[-1] > 1):
             return fitted
@@ -152,6 +135,27 @@ class ClassLearner:
         self.learner.workers.progress("discriminative fit", 1, 1)
         tree = replace(tree, network=model.network)
         return replace(fitted, tree=tree, refinements=model.refinements, penalty=penalty)
+
+    def _select(
+        self, sample: Sample, columns: Columns, trial: Trial, cover: Cover
+    ) -> tuple[FittedTree, Selection]:
+        """Select the terms, and build a tree around them."""
+        search, target = self.learner.search, len(sample.cards) - 1
+        nominated, start = self._nominate(sample)
+        width = None if self.chooses_order else search.k - 1
+        needed, barred = _constrained_columns(search.links, target, width or WIDEST)
+        cover.start_from(needed)
+        scope = Scope(width, nominated, sorted(set(chain(*needed))), barred, self.is_strict)
+        selection = select(columns, trial, cover, scope)
+        return self._fit_around(selection.clusters, sample, start), selection
+
+    def _weigh(
+        self, sample: Sample, columns: Columns, trial: Trial, cover: Cover
+    ) -> tuple[FittedTree, Selection]:
+        """Search for a tree, and take the terms of the clusters that hold the target."""
+        tree, target = self._fit_unselected(sample), len(sample.cards) - 1
+        around = [cluster[:-1] for cluster in tree.structure.tree if cluster[-1] == target]
+        return tree, weigh(columns, trial, cover, around)
 
     def _fit_unselected(self, sample: Sample) -> FittedTree:
         """Fit the "joint" or the "augmented" tree."""
@@ -163,10 +167,8 @@ class ClassLearner:
             raise ValueError(
                 "strategy='augmented' links the target to every column, against forbidden_links."
             )
-        inner = _given_target(
-            replace(learner, search=replace(learner.search, links=constraints.without(target))),
-            sample,
-        )
+        among_columns = replace(learner.search, links=constraints.without(target))
+        inner = _given_target(replace(learner, search=among_columns), sample)
         steps = [(target,), *((target, *family) for family in inner.families)]
         found = Found(from_families(steps), inner.start, [family[-1] for family in steps])
         if not (learner.is_directed(sample) or constraints):
@@ -183,16 +185,11 @@ class ClassLearner:
         is_quick = comb(len(rows.cards) - 1, 3) * len(rows) <= 1e8
         k = (3 + is_quick) if self.chooses_order else search.k
         criterion = "bic" if search.criterion == "auto" else search.criterion
-        while (
-            k > 2
-            and np.sort(rows.cards[:-1])[1 - k :].prod(dtype=float) * rows.cards[-1]
-            > _CLUSTER_CELLS
-        ):
+        by_size = np.sort(rows.cards[:-1])
+        while k > 2 and by_size[1 - k :].prod(dtype=float) * rows.cards[-1] > _CLUSTER_CELLS:
             k -= 1
-        inner = _given_target(
-            replace(self.learner, search=replace(search, k=k, criterion=criterion, links=Links())),
-            rows,
-        )
+        nominating = replace(search, k=k, criterion=criterion, links=Links())
+        inner = _given_target(replace(self.learner, search=nominating), rows)
         return [tuple(sorted(family)) for family in inner.families], inner.start
 
     def _fit_around(
@@ -205,18 +202,13 @@ class ClassLearner:
         target, k = len(sample.cards) - 1, min(self.learner.search.k, 3)
         learner = replace(self.learner, search=replace(self.learner.search, k=k, criterion="bic"))
         rows = sample.thinned(_SEARCHED_ROWS, np.random.default_rng(0))
-        costs: Costs = View(
-            learner.costs(replace(rows, weights=rows.weights / rows.unit, units=None)),
-            np.arange(target),
-        )
+        independent = replace(rows, weights=rows.weights / rows.unit, units=None)
+        costs: Costs = View(learner.costs(independent), np.arange(target))
         if constraints := learner.search.links.without(target):
-            needed = constraints.triangulation(
-                WIDEST + 1 if self.chooses_order else self.learner.search.k
-            )
-            costs, k = (
-                Constrained(costs, links(needed), constraints.forbidden),
-                max([k, *map(len, needed)]),
-            )
+            widest = WIDEST + 1 if self.chooses_order else self.learner.search.k
+            needed = constraints.triangulation(widest)
+            costs = Constrained(costs, links(needed), constraints.forbidden)
+            k = max([k, *map(len, needed)])
         outer = grow(costs, k, clusters or [(0,)])[len(clusters) :]
         tree = JunctionTree([*((*cluster, target) for cluster in clusters or [()]), *outer])
         order = [target, *dict.fromkeys(v for cluster in tree for v in cluster if v != target)]
@@ -270,11 +262,8 @@ def _constrained_columns(
 def _thinned(sample: Sample, rng: np.random.Generator) -> Sample:
     """Keep as many rows as the logistic model can afford."""
     n_classes = sample.cards[-1]
-    most = max(
-        min(MAX_DESIGN // len(sample.cards), MAX_SCORES // n_classes, _MOST_ROWS),
-        MIN_ROWS,
-        4 * n_classes,
-    )
+    affordable = min(MAX_DESIGN // len(sample.cards), MAX_SCORES // n_classes, _MOST_ROWS)
+    most = max(affordable, MIN_ROWS, 4 * n_classes)
     if len(sample) <= most:
         return sample
     # Rows of rare classes and heavy rows are likelier to stay, and weigh less for it.

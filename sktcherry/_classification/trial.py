@@ -44,9 +44,8 @@ class Trial:
         self._units = sample.own_weights / sample.unit
         self.is_small = len(sample) < _MANY_ROWS
         n_folds, self._n_steps = (3, 20) if self.is_small else (2, 12)
-        self._held_out = (
-            sample.fold_weights(n_folds, rng, self.classes).T / sample.unit
-        )  # (n, folds)
+        by_fold = sample.fold_weights(n_folds, rng, self.classes)
+        self._held_out = by_fold.T / sample.unit  # (n, folds)
         self._training = np.maximum(self.weights[:, None] - self._held_out, 0)
         prior = np.log(np.bincount(self.classes, self.weights, self.n_classes) + 1e-9)
         intercept = prior[1:] - prior[0] if self.n_classes == 2 else prior - prior.mean()
@@ -78,9 +77,8 @@ class Trial:
             heavy = np.einsum("ij,i", curvatures, self._units).sum()
             excess = max(heavy / (curvatures.sum() + 1e-300), 1)
             dtype = np.float32 if self.n_classes > 4 else np.float64
-            self._residuals = Residuals(
-                (np.hstack([errors * weights, curvatures]) / excess).astype(dtype)
-            )
+            both = np.hstack([errors * weights, curvatures]) / excess
+            self._residuals = Residuals(both.astype(dtype))
         return self._residuals
 
     def add(self, term: Term, offered: Offer) -> None:
@@ -102,10 +100,8 @@ class Trial:
         fitted = model.minimize(start, self._training, self._n_steps)
         self.intercept, self.coefficients = fitted[:1], dict(zip(self.terms, model.split(fitted)))
         log_odds, shares = model.log_odds(fitted), self._held_out / self.weights[:, None]
-        self._log_odds, self._residuals = (
-            (log_odds * shares[:, :, None]).sum(axis=1, keepdims=True),
-            None,
-        )
+        self._log_odds = (log_odds * shares[:, :, None]).sum(axis=1, keepdims=True)
+        self._residuals = None
         self.loss = float((losses_and_errors(log_odds, self.classes)[0] * self._held_out).sum())
         return self.loss
 
@@ -136,9 +132,8 @@ class Trial:
     def final(self) -> Solution:
         """Fit on all rows."""
         model = Logistic(self.terms, self.classes, self.n_classes)
-        start = np.concatenate([self.intercept, *self.coefficients.values()]).mean(
-            axis=1, keepdims=True
-        )
+        by_fold = np.concatenate([self.intercept, *self.coefficients.values()])
+        start = by_fold.mean(axis=1, keepdims=True)
         fitted = model.minimize(start, self.weights[:, None], 3 * self._n_steps)
         tables = {
             term.columns: _by_class(term.table(own[:, 0])).reshape(*term.levels, -1)

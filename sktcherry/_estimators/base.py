@@ -39,11 +39,14 @@ from .partitions import is_dask
 from .progress import CallbackSupportMixin, reporting, with_callbacks
 from .settings import output_setting, read_settings
 
-Learn = Callable[[Table, Any, Weights, Progress], Fitted]
+FitRows = Callable[[Table, Any, Weights, Progress], Fitted]
 
 
 class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
-    """A subclass implements `_learn`, and may add to `_attributes`.
+    """The base of all estimators. It holds one `Fitted`, from which every answer is made.
+
+    `_fit` checks the input, calls the subclass's `_fit_rows`, and hands the result to `_publish`,
+    which sets the attributes that `_attributes` lists. A subclass may also change `_budget`.
 
     Public subclasses set `__module__`, so that pickles name no private path.
     """
@@ -63,16 +66,17 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
     random_state: Any
     _kinds: tuple[str, ...] = ("tree",)  # of fitted state that it can hold
     _fitted: Fitted
-    _learnt: tuple[str, ...] = ()
+    _set_by_fit: tuple[str, ...] = ()  # the names of the attributes that the next fit replaces
 
-    def _learn(self, table: Table, y: Any, weights: Array, progress: Progress) -> Fitted:
+    def _fit_rows(self, table: Table, y: Any, weights: Array, progress: Progress) -> Fitted:
+        """Learn from a checked table, with (n,) weights, and change nothing in the estimator."""
         raise NotImplementedError
 
     @with_callbacks
-    def _fit(self, X: Any, y: Any, sample_weight: Any, learn: Learn | None = None) -> Any:
+    def _fit(self, X: Any, y: Any, sample_weight: Any, fit_rows: FitRows | None = None) -> Any:
         check_parameters(**self.get_params())
         elsewhere = None
-        if is_dask(X) and learn is None:
+        if is_dask(X) and fit_rows is None:
             elsewhere = Distributed(X, y if "classifier" in self._kinds else None, sample_weight)
             X, y, sample_weight = elsewhere.sample(self._seed)
         table = read_table(X)
@@ -80,7 +84,7 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
         validate_data(BaseEstimator(), table.data, skip_check_array=True)
         weights = as_frequencies(check_weights(sample_weight, table.n_rows))
         with reporting(self, X, y, sample_weight) as progress, using_threads(self.n_jobs):
-            fitted = (learn or self._learn)(table, y, weights, progress)
+            fitted = (fit_rows or self._fit_rows)(table, y, weights, progress)
             self._publish(self._recount(fitted, elsewhere) if elsewhere else fitted)
         return self
 
@@ -113,16 +117,14 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
         return self._budget_at(self._order())
 
     def _budget_at(self, k: int) -> Budget:
-        is_careful = (
-            self.criterion == "auto" and self.smoothing == "backoff" and self.alpha == "auto"
-        )
+        is_careful = (self.criterion, self.smoothing, self.alpha) == ("auto", "backoff", "auto")
         levels = MOST_BINS if self.criterion == "auto" and self.alpha != 0 else most_levels(k)
         return Budget(partial(affordable_bins, k=k, is_careful=is_careful), levels, order=k)
 
     def _column_options(self) -> ColumnOptions:
         return ColumnOptions(**{f.name: getattr(self, f.name) for f in fields(ColumnOptions)})
 
-    def _learner(
+    def _tree_learner(
         self, names: Names, progress: Progress, init: JunctionTree | None = None
     ) -> Learner:
         """Return how to fit one tree over variables with these names."""
@@ -166,12 +168,13 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
 
     def _publish(self, fitted: Fitted) -> None:
         """Replace the old fit by the new in one step, so that no failure can mix them."""
-        learnt = {**self._attributes(fitted), "_fitted": fitted}
-        self.__dict__ = {**self._unlearnt(), **learnt, "_learnt": (*learnt, "_learnt")}
+        new = {**self._attributes(fitted), "_fitted": fitted}
+        new["_set_by_fit"] = (*new, "_set_by_fit")
+        self.__dict__ = {**self._lasting_attributes(), **new}
 
-    def _unlearnt(self) -> dict[str, Any]:
+    def _lasting_attributes(self) -> dict[str, Any]:
         """Return the instance's attributes, less those that the last fit has set."""
-        return {key: value for key, value in vars(self).items() if key not in self._learnt}
+        return {key: value for key, value in vars(self).items() if key not in self._set_by_fit}
 
     def _checked(self) -> Fitted:
         check_is_fitted(self)
@@ -242,7 +245,9 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
 
     def __getstate__(self) -> State:
         state = self._state()
-        others = {k: v for k, v in self._unlearnt().items() if k not in state["parameters"]}
+        others = {
+            k: v for k, v in self._lasting_attributes().items() if k not in state["parameters"]
+        }
         return {**state, "others": others}
 
     def __setstate__(self, state: State) -> None:

@@ -331,8 +331,8 @@ class TCherryClassifier(ClassifierMixin, Supervised):
             penalty=self.penalty,
         )
 
-    def _learn(self, table: Table, y: Any, weights: Weights, progress: Progress) -> Fitted:
-        fitted = super()._learn(table, y, weights, progress)
+    def _fit_rows(self, table: Table, y: Any, weights: Weights, progress: Progress) -> Fitted:
+        fitted = super()._fit_rows(table, y, weights, progress)
         if self.class_weight is None or fitted.target is None:
             return fitted
         classes = fitted.target.classes

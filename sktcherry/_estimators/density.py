@@ -30,11 +30,11 @@ from .inference import Inference
 from .lazy import lazy_on_dask
 from .parameters import as_tree, check_parameters, looks_normalized, warn_if_normalized
 from .progress import reporting, with_callbacks
-from .single_tree import SingleTree
+from .single_tree import TreeViewsMixin, tree_attributes
 
 
 @lazy_on_dask
-class TCherryJunctionTree(Inference, SingleTree):
+class TCherryJunctionTree(TreeViewsMixin, Inference):
     """The joint distribution of a table's columns, as a product of k-column tables.
 
     X may be a data frame, an array, a sparse matrix or a list of rows, with
@@ -295,7 +295,7 @@ class TCherryJunctionTree(Inference, SingleTree):
         if init is not None and init.width > self.k:
             raise ValueError(f"init has clusters of {init.width} columns, but k is {self.k}.")
         learner, structure = (
-            self._learner(names, progress, init),
+            self._tree_learner(names, progress, init),
             as_tree(self.structure, names, "structure"),
         )
         if structure is not None and (broken := learner.search.links.broken_by(structure)):
@@ -307,7 +307,7 @@ class TCherryJunctionTree(Inference, SingleTree):
     def _widest(self) -> int:
         return self._order() if self.structure is None else MAX_CLUSTER_SIZE
 
-    def _learn(self, table: Table, y: Any, weights: Array, progress: Progress) -> Fitted:
+    def _fit_rows(self, table: Table, y: Any, weights: Array, progress: Progress) -> Fitted:
         encoder, sample = self._encode(table, weights)
         learner, structure = self._plan(encoder.names, progress)
         tree = (
@@ -318,7 +318,7 @@ class TCherryJunctionTree(Inference, SingleTree):
         return Fitted(with_tested_orders(encoder, [tree], sample.unit), tree, sample.total)
 
     def _start_stream(self, table: Table, y: Any, weights: Weights, progress: Progress) -> Fitted:
-        fitted = self._learn(table, y, weights, progress)
+        fitted = self._fit_rows(table, y, weights, progress)
         sample = fitted.encoder.for_streaming().sample(
             *table.without_weightless(weights), warn=False
         )
@@ -328,7 +328,9 @@ class TCherryJunctionTree(Inference, SingleTree):
         nothing = Backlog(
             np.empty((0, table.n_columns), CODE), np.empty(0), np.zeros(structure.n_cells)
         )
-        tree = with_batch(self._learner(fitted.encoder.names, progress), structure, nothing, sample)
+        tree = with_batch(
+            self._tree_learner(fitted.encoder.names, progress), structure, nothing, sample
+        )
         return replace(fitted, model=replace(tree, start=fitted.tree.start))
 
     def _continue_stream(
@@ -344,12 +346,17 @@ class TCherryJunctionTree(Inference, SingleTree):
         encoder, recodings = grown(self._fitted.encoder, rules, table, weights, counts)
         units = copy_units(table, weights, None, float(np.diff(old.structure.layout.offsets).max()))
         batch = encoder.for_streaming().sample(table, weights, units)
-        tree = with_batch(self._learner(encoder.names, progress), *recoded(old, recodings), batch)
+        tree = with_batch(
+            self._tree_learner(encoder.names, progress), *recoded(old, recodings), batch
+        )
         return Fitted(
             with_tested_orders(encoder, [tree], batch.unit),
             replace(tree, start=old.start),
             n_samples,
         )
+
+    def _attributes(self, fitted: Fitted) -> dict[str, Any]:
+        return {**super()._attributes(fitted), **tree_attributes(fitted)}
 
     def _budget(self) -> Budget:
         if not (is_collection(self.structure) and all(map(is_collection, self.structure))):

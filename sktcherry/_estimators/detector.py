@@ -13,11 +13,12 @@ from .._encoding import Budget, Table, with_tested_orders
 from .._fitted import Fitted
 from .._kernels import Array, Weights
 from .._learning import Learner
+from .base import TCherryEstimator
 from .lazy import lazy_on_dask
 from .normality import Normality
 from .parameters import check_weights
 from .scoring import surprises
-from .single_tree import SingleTree
+from .single_tree import TreeViewsMixin, tree_attributes
 
 _MOST_BINS = 16
 _FOLDS = 5
@@ -26,7 +27,7 @@ _FENCE = 1.5  # Tukey's, in interquartile ranges
 
 
 @lazy_on_dask
-class TCherryOutlierDetector(OutlierMixin, SingleTree):
+class TCherryOutlierDetector(OutlierMixin, TreeViewsMixin, TCherryEstimator):
     """Flag rows whose cells are unusual, alone or together.
 
     The threshold comes from held-out scores, so it holds for new rows. Rows with gaps are
@@ -228,10 +229,10 @@ class TCherryOutlierDetector(OutlierMixin, SingleTree):
         """
         return surprises(self._checked(), self._read(X))
 
-    def _learn(self, table: Table, y: Any, weights: Weights, progress: Progress) -> Fitted:
+    def _fit_rows(self, table: Table, y: Any, weights: Weights, progress: Progress) -> Fitted:
         table, weights = table.without_weightless(weights)
         encoder, sample = self._encode(table, weights)
-        learner = self._learner(encoder.names, progress)
+        learner = self._tree_learner(encoder.names, progress)
         tree = learner.fit(sample)
         fitted = Fitted(with_tested_orders(encoder, [tree], sample.unit), tree, sample.total)
         scores, weights = _held_out_scores(fitted, learner, table, sample)
@@ -246,7 +247,7 @@ class TCherryOutlierDetector(OutlierMixin, SingleTree):
         return budget._replace(bins=lambda n_rows: min(budget.bins(n_rows), _MOST_BINS), order=None)
 
     def _attributes(self, fitted: Fitted) -> dict[str, Any]:
-        return {**super()._attributes(fitted), "offset_": fitted.offset}
+        return {**super()._attributes(fitted), **tree_attributes(fitted), "offset_": fitted.offset}
 
 
 def _held_out_scores(

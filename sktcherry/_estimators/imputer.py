@@ -13,10 +13,11 @@ from .._encoding import Budget, Table, with_tested_orders
 from .._fitted import Fitted
 from .._kernels import Weights
 from .._learning import FittedMixture, MixtureLearner
+from .base import TCherryEstimator
 from .filling import imputed
 from .lazy import lazy_on_dask
 from .parameters import generator
-from .single_tree import SingleTree
+from .single_tree import TreeViewsMixin, tree_attributes
 
 _MOST_BINS = 24
 _MOST_TREES = 6
@@ -26,7 +27,7 @@ _FIRST_WEIGHT = 0.25
 
 
 @lazy_on_dask
-class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, SingleTree):
+class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, TreeViewsMixin, TCherryEstimator):
     """Fill in missing cells from t-cherry junction trees of all columns.
 
     A quantity gets its posterior mean, and labels their jointly most probable values.
@@ -163,9 +164,9 @@ class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, SingleTree):
             )
         return self._as_output(imputed(self._fitted, table, rng))
 
-    def _learn(self, table: Table, y: Any, weights: Weights, progress: Progress) -> Fitted:
+    def _fit_rows(self, table: Table, y: Any, weights: Weights, progress: Progress) -> Fitted:
         encoder, sample = self._encode(table, weights)
-        learner = self._learner(encoder.names, progress)
+        learner = self._tree_learner(encoder.names, progress)
         tree = learner.fit(sample)
         encoder = with_tested_orders(encoder, [tree], sample.unit)
         if (n_others := self._n_trees(sample) - 1) == 0:
@@ -184,6 +185,9 @@ class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, SingleTree):
             return int(self.n_components)
         n_others = min(int(sample.total / sample.unit / _ROWS_PER_TREE), _MOST_TREES - 1)
         return 1 if self.alpha == 0 or n_others < 2 else 1 + n_others
+
+    def _attributes(self, fitted: Fitted) -> dict[str, Any]:
+        return {**super()._attributes(fitted), **tree_attributes(fitted)}
 
     def _budget(self) -> Budget:
         # A mean gains little from fine bins, and every gap costs time in their number.

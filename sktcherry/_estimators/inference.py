@@ -18,6 +18,8 @@ from .scoring import Scoring, surprises
 
 
 class Inference(Scoring):
+    """A density estimator that also answers queries, fills gaps and draws rows."""
+
     def query(self, variables: Any, evidence: Mapping[Any, Any] | None = None) -> QueryResult:
         """Return the exact joint distribution of some columns, given others.
 

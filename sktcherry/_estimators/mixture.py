@@ -195,10 +195,10 @@ class TCherryMixture(Inference):
         """
         return self.responsibilities(X).argmax(axis=1)
 
-    def _learn(self, table: Table, y: Any, weights: Array, progress: Progress) -> Fitted:
+    def _fit_rows(self, table: Table, y: Any, weights: Array, progress: Progress) -> Fitted:
         encoder, sample = self._encode(table, weights)
         learner = MixtureLearner(
-            self._learner(encoder.names, progress),
+            self._tree_learner(encoder.names, progress),
             self._n_trees(sample),
             self.method,
             self.n_bags,
@@ -226,13 +226,10 @@ class TCherryMixture(Inference):
     def _attributes(self, fitted: Fitted) -> dict[str, Any]:
         model = fitted.model
         assert isinstance(model, FittedMixture)
-        shared = TCherryJunctionTree().get_params().keys() & self.get_params().keys() - {
-            "max_iter",
-            "tol",
-        }
-        components = [
-            TCherryJunctionTree(**{p: getattr(self, p) for p in shared}) for _ in model.trees
-        ]
+        of_trees, own = TCherryJunctionTree().get_params(), self.get_params()
+        # max_iter and tol mean something else to a tree.
+        shared = {name: own[name] for name in of_trees.keys() & own.keys() - {"max_iter", "tol"}}
+        components = [TCherryJunctionTree(**shared) for _ in model.trees]
         for component, tree in zip(components, model.trees):
             component._publish(Fitted(fitted.encoder, tree, fitted.n_samples))
         return {

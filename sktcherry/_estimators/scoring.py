@@ -50,6 +50,8 @@ def label_charges(fitted: Fitted, block: Block) -> dict[int, Array]:
 
 
 class Scoring(DensityMixin, TCherryEstimator):
+    """An estimator that gives each row a probability."""
+
     def score_samples(self, X: Any) -> Array:
         """Return the natural logarithm of each row's probability. Gaps are summed out.
 

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .._fitted import Fitted
 from .._io import PathLike, export
 from .._views import plot, to_dot, to_networkx
-from .base import TCherryEstimator
 
 
 class Link(NamedTuple):
@@ -18,20 +17,27 @@ class Link(NamedTuple):
     bits: float
 
 
-class SingleTree(TCherryEstimator):
-    def _attributes(self, fitted: Fitted) -> dict[str, Any]:
-        tree = fitted.tree.structure.tree
-        return {
-            **super()._attributes(fitted),
-            "tree_": tree,
-            "clusters_": list(tree.clusters),
-            "separators_": list(tree.separators),
-            "trace_": list(fitted.trace),
-            "weight_": sum(step.gain for step in fitted.trace),
-            "alpha_": fitted.tree.alpha,
-            "n_iter_": fitted.tree.n_iter,
-            "start_": fitted.tree.start,
-        }
+def tree_attributes(fitted: Fitted) -> dict[str, Any]:
+    """Return the public fitted attributes that describe the tree."""
+    tree = fitted.tree.structure.tree
+    return {
+        "tree_": tree,
+        "clusters_": list(tree.clusters),
+        "separators_": list(tree.separators),
+        "trace_": list(fitted.trace),
+        "weight_": sum(step.gain for step in fitted.trace),
+        "alpha_": fitted.tree.alpha,
+        "n_iter_": fitted.tree.n_iter,
+        "start_": fitted.tree.start,
+    }
+
+
+class TreeViewsMixin:
+    """Read-only views of one tree. It overrides nothing, so its place among the bases is free."""
+
+    if TYPE_CHECKING:
+
+        def _checked(self) -> Fitted: ...
 
     def links(self) -> list[Link]:
         """List the pairs of columns that share a cluster, the strongest first.

@@ -12,7 +12,7 @@ from sklearn.base import clone
 from .._counting import Workers
 from .._encoding import read_table
 from .parameters import check_parameters, generator
-from .single_tree import SingleTree
+from .single_tree import TreeViewsMixin
 
 #: Nats over all rows that a link must have beyond chance to count as found.
 _LEAST_NATS = 5.0
@@ -54,7 +54,7 @@ def link_stability(
         For a classifier or a selector, ``{column: share}`` of being informative, for all columns.
     """
     check_parameters(n_resamples=n_resamples, n_jobs=n_jobs, random_state=random_state)
-    if not isinstance(estimator, SingleTree):
+    if not isinstance(estimator, TreeViewsMixin):
         raise TypeError(
             f"link_stability needs an estimator with one tree, got {type(estimator).__name__}."
         )

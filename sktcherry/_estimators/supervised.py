@@ -25,14 +25,17 @@ from .._encoding import (
 from .._fitted import Fitted, Target
 from .._kernels import Array, Codes, Weights
 from .._model import Refinement
-from .single_tree import SingleTree
+from .base import TCherryEstimator
+from .single_tree import TreeViewsMixin, tree_attributes
 
 _PLAIN_BINS = 10
 _FINE_BINS = 128
 _FINE_LABELS = 8192
 
 
-class Supervised(SingleTree):
+class Supervised(TreeViewsMixin, TCherryEstimator):
+    """An estimator whose tree has a target as its last variable."""
+
     _kinds = ("classifier",)
     strategy: str
     max_categories: int
@@ -59,7 +62,7 @@ class Supervised(SingleTree):
         """
         return self._fit(X, y, sample_weight)
 
-    def _learn(self, table: Table, y: Any, weights: Weights, progress: Progress) -> Fitted:
+    def _fit_rows(self, table: Table, y: Any, weights: Weights, progress: Progress) -> Fitted:
         classes, labels = self._read_target(y, weights)
         encoder, sample = self._encode(table, weights, labels)
         name = target_name(y, encoder.names)
@@ -82,7 +85,7 @@ class Supervised(SingleTree):
         return read_target(y, weights, type(self).__name__)
 
     def _class_learner(self, names: Names, progress: Progress) -> ClassLearner:
-        learner = self._learner(names, progress)
+        learner = self._tree_learner(names, progress)
         return ClassLearner(
             learner, self.strategy, self.k == "auto", max_categories=self.max_categories
         )
@@ -108,6 +111,7 @@ class Supervised(SingleTree):
         assert fitted.target is not None
         return {
             **super()._attributes(fitted),
+            **tree_attributes(fitted),
             "categories_": [
                 _shown_labels(c, fitted.target.refinements.get(j))
                 for j, c in enumerate(fitted.encoder.columns)

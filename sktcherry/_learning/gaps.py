@@ -1,5 +1,6 @@
 """Fit the tables of a structure to rows with gaps, by expectation-maximization (EM).
 
+EM raises  Σ_rows w log Σ_gaps P(row).  The M-step smooths the expected counts.
 The E-step spreads each row over the cells that its gaps may stand for, by their posterior.
 That takes time in the product of the levels of the gaps that share a cluster. Where it would
 take too long, a row's gaps are drawn instead, by a Gibbs sampler that runs alongside.
@@ -42,9 +43,8 @@ class Expectation:
         self.structure, self.workers = structure, workers
         cells = sample.map(structure.cells_visited)
         is_whole = cells == 0
-        is_drawn = cells > (
-            np.inf if cells.sum() <= _FREE_CELLS else _CELLS_PER_STEP * len(sample.cards)
-        )
+        is_cheap = cells.sum() <= _FREE_CELLS
+        is_drawn = cells > (np.inf if is_cheap else _CELLS_PER_STEP * len(sample.cards))
         self.whole_counts = structure.count(sample.reweighted(sample.weights * is_whole))
         self.exact = sample.reweighted(sample.weights * ~(is_whole | is_drawn))
         self.drawn = sample.reweighted(sample.weights * is_drawn)

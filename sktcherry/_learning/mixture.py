@@ -1,4 +1,12 @@
-"""Mixtures of trees: by EM, by bagging, and by both."""
+"""Mixtures of trees: by EM, by bagging, and by both.
+
+EM raises the weighted log-likelihood  Σ_rows w log Σ_c π_c P_c(row)  in turns:
+
+- the E-step gives each row its *shares*, r_c ∝ π_c P_c(row), an (n, components) array;
+- the M-step fits each tree P_c to the rows with weights w r_c, and sets π_c ∝ Σ w r_c.
+
+It keeps the mixture that held-out rows like best, and then takes those rows in too.
+"""
 
 from __future__ import annotations
 
@@ -81,34 +89,31 @@ class MixtureLearner:
         """Learn the mixture. Workers take whole bags, or else threads the components of a step."""
         n_bags = {"em": 1, "bagging": self.n_components, "bagged-em": self.n_bags}[self.method]
         n_trees = n_bags if self.method == "bagging" else n_bags * self.n_components
-        order, workers = canonical_order(sample), self.learner.workers
-        alone = replace(
-            self,
-            learner=replace(
-                self.learner,
-                n_trees=n_trees,
-                workers=Workers(),
-                stopping=Stopping(tol=1e-3, warns=False),
-            ),
+        workers, search = self.learner.workers, self.learner.search
+        order = canonical_order(sample)
+        of_components = replace(
+            self.learner,
+            search=search.on_variables(order),
+            n_trees=n_trees,
+            workers=Workers(),
+            stopping=Stopping(tol=1e-3, warns=False),
         )
-        alone.learner.suited_to(sample)  # to refuse at once what is too large
-        sample, search = (
+        of_components.suited_to(sample)  # to refuse at once what is too large
+        of_bags, sample = (
+            replace(self, learner=of_components),
             sample.with_variables(order).merged(),
-            self.learner.search.on_variables(order),
         )
-        alone = replace(alone, learner=replace(alone.learner, search=search))
-        seed = self.learner.search.seed
         if self.method == "em":
-            bags = [alone._fit_by_em(sample, seed, workers)]
+            bags = [of_bags._fit_by_em(sample, search.seed, workers)]
         else:
-            seeds = np.random.default_rng(seed).integers(2**32, size=n_bags).tolist()
-            bags = workers.map("bags", _fit_bag, (alone, sample), seeds)
+            seeds = np.random.default_rng(search.seed).integers(2**32, size=n_bags).tolist()
+            bags = workers.map("bags", _fit_bag, (of_bags, sample), seeds)
         return FittedMixture(
-            [tree.relabelled(order) for bag in bags for tree in bag.trees],
-            np.concatenate([bag.weights for bag in bags]) / n_bags,
-            max(bag.n_iter for bag in bags),
-            all(bag.has_converged for bag in bags),
-            [len(bag.trees) for bag in bags],
+            trees=[tree.relabelled(order) for bag in bags for tree in bag.trees],
+            weights=np.concatenate([bag.weights for bag in bags]) / n_bags,
+            n_iter=max(bag.n_iter for bag in bags),
+            has_converged=all(bag.has_converged for bag in bags),
+            bag_sizes=[len(bag.trees) for bag in bags],
         )
 
     def _fit_by_bootstrap(self, sample: Sample, seed: int) -> FittedMixture:
@@ -148,22 +153,46 @@ class MixtureLearner:
         fitted = _maximize(learner, training, shares, None, rng)
         if learner.alpha == "auto" and held_out is not training:
             learner, fitted = _smoothed_enough(learner, fitted, training, shares, held_out)
-        best, scores = fitted, [fitted.score(held_out)]
-        while len(scores) < self.max_iter and not self._has_stalled(scores):
-            workers.progress("mixture", len(scores), self.max_iter)
-            relearn = rng if len(scores) % _RELEARN_EVERY == 0 else None
+        monitor = _Monitor(held_out, fitted, self.tol, self.n_iter_no_change)
+        while monitor.n_iter < self.max_iter and not monitor.has_stalled:
+            workers.progress("mixture", monitor.n_iter, self.max_iter)
+            relearn = rng if monitor.n_iter % _RELEARN_EVERY == 0 else None
             fitted = _maximize(learner, training, fitted.shares(training), fitted.trees, relearn)
-            scores.append(fitted.score(held_out))
-            if scores[-1] > max(scores[:-1]):
-                best = fitted
+            monitor.watch(fitted)
         workers.progress("mixture", self.max_iter, self.max_iter)
-        recent = scores[-self.n_iter_no_change - 1 :]
-        is_gaining = max(recent) - recent[0] > self.tol * self.n_iter_no_change
-        return replace(best, n_iter=len(scores), has_converged=not is_gaining), learner
+        best = replace(monitor.best, n_iter=monitor.n_iter, has_converged=not monitor.is_gaining)
+        return best, learner
 
-    def _has_stalled(self, scores: list[float]) -> bool:
-        earlier = scores[: -self.n_iter_no_change]
-        return bool(earlier) and max(scores) <= max(earlier) + self.tol
+
+class _Monitor:
+    """Keeps the mixture that scores best on held-out rows, and tells when to stop."""
+
+    def __init__(self, held_out: Sample, first: FittedMixture, tol: float, patience: int) -> None:
+        self.held_out, self.tol, self.patience = held_out, tol, patience
+        self.best, self.scores = first, [first.score(held_out)]
+
+    def watch(self, fitted: FittedMixture) -> None:
+        """Score the mixture of one more iteration."""
+        score = fitted.score(self.held_out)
+        if score > max(self.scores):
+            self.best = fitted
+        self.scores.append(score)
+
+    @property
+    def n_iter(self) -> int:
+        return len(self.scores)
+
+    @property
+    def has_stalled(self) -> bool:
+        """Whether the last few iterations have together gained no more than `tol`."""
+        earlier = self.scores[: -self.patience]
+        return bool(earlier) and max(self.scores) <= max(earlier) + self.tol
+
+    @property
+    def is_gaining(self) -> bool:
+        """Whether they have gained more than `tol` each, which is worth a warning."""
+        recent = self.scores[-self.patience - 1 :]
+        return max(recent) - recent[0] > self.tol * self.patience
 
 
 def _for_parts_of(sample: Sample, learner: Learner) -> Learner:
@@ -206,7 +235,8 @@ def _maximize(
 
     `shares` is (n, components). A component that has no share is dropped.
     """
-    kept = np.where(shares > min(_NEGLIGIBLE, 0.5 / shares.shape[1]), shares, 0).T.copy()
+    least = min(_NEGLIGIBLE, 0.5 / shares.shape[1])
+    kept = np.where(shares > least, shares, 0).T.copy()  # (components, n)
     alive = np.flatnonzero(kept.any(axis=1)).tolist()
     if rng is None and trees is not None:
         parts = [_Part(kept[c], trees[c].found, 0) for c in alive]
@@ -220,9 +250,10 @@ def _maximize(
 
 def _refit(learner: Learner, whole: Sample, part: _Part) -> FittedTree:
     is_directed = learner.is_directed(whole)
-    rows = (
-        whole.shared(part.shares) if is_directed else whole.reweighted(whole.weights * part.shares)
-    )
+    if is_directed:  # a held-out gain must know how much of a row is one observation
+        rows = whole.shared(part.shares)
+    else:
+        rows = whole.reweighted(whole.weights * part.shares)
     found = part.structure
     if found is None:
         searched = rows

@@ -96,11 +96,8 @@ class Learner:
         """Resolve criterion="auto", and refuse a search whose tables would pass the limits."""
         k, criterion = min(self.search.k, len(sample.cards)), self.search.criterion
         if criterion == "auto":
-            is_plain = (
-                self.alpha == 0
-                or k == 1
-                or (_suits_the_paper(sample, k, self.n_trees) and not sample.has_gaps)
-            )
+            is_fair = _suits_the_paper(sample, k, self.n_trees) and not sample.has_gaps
+            is_plain = is_fair or self.alpha == 0 or k == 1
             criterion = "likelihood" if is_plain else HELD_OUT
         if criterion != HELD_OUT:
             check_order(k, sample.cards, sample.names, self.n_trees)
@@ -127,11 +124,8 @@ class Learner:
 
     def search_on(self, costs: Costs) -> Search:
         """Return the search to run. Where every link pays, directed costs take 2ᵏ steps."""
-        if (
-            costs.directed
-            and self.search.criterion == "likelihood"
-            and not self.search.links.required
-        ):
+        links_are_free = self.search.criterion == "likelihood"
+        if costs.directed and links_are_free and not self.search.links.required:
             return replace(self.search, k=min(self.search.k, DEEPEST))
         return self.search
 
@@ -146,9 +140,8 @@ class Learner:
         if not self.is_directed(sample) and is_t_cherry(found.tree, self.search.k):
             return self.fit_tables(sample, found, root)
         if root is not None or not self.has_ladder:
-            tree, order = self.full_order(
-                Structure(found.tree, sample.cards, order=found.order), sample
-            )
+            lean = Structure(found.tree, sample.cards, order=found.order)
+            tree, order = self.full_order(lean, sample)
             return self.fit_tables(sample, Found(tree, found.start, order), root)
         return self.widened(self.fit_tables(sample, found), sample)
 
@@ -200,11 +193,8 @@ class Learner:
             tree, start, order = self.search.run(MarginalCosts(marginals, criterion), self.workers)
             if self.search.links and criterion == "likelihood":
                 steps = Structure(tree, marginals.cards, order=order).families
-                tree = from_families(
-                    padded(
-                        steps, self.search.k, marginals.cards, MAX_CLUSTER_CELLS, self.search.links
-                    )
-                )
+                k, links = self.search.k, self.search.links
+                tree = from_families(padded(steps, k, marginals.cards, MAX_CLUSTER_CELLS, links))
         together = arriving_together(tree)
         order = by_entropy(together, (marginals.table([v]) for v in together))
         structure = Structure(tree, marginals.cards, order=order)
@@ -243,7 +233,6 @@ def _suits_the_paper(sample: Sample, k: int, n_trees: int) -> bool:
     That is so where even the largest table is well filled, and among bits.
     """
     largest = np.sort(sample.cards)[-k:].prod(dtype=float)
-    is_fair = (
-        sample.cards.max() <= 2 or sample.total / sample.unit >= WELL_FILLED * largest * n_trees
-    )
+    rows_per_cell = sample.total / sample.unit / (largest * n_trees)
+    is_fair = sample.cards.max() <= 2 or rows_per_cell >= WELL_FILLED
     return bool(is_fair and largest <= affordable_cells(len(sample.cards) * n_trees))

@@ -1,4 +1,4 @@
-"""A weighted sum of networks, with the methods of one."""
+"""A weighted sum of networks, P(x) = Σ_c π_c P_c(x), with the methods of one."""
 
 from __future__ import annotations
 
@@ -55,7 +55,8 @@ class Mixture:
         """
         if rng is None:
             scores = np.column_stack([n.complete(codes, None)[1] for n in self.networks])
-            finalists = np.argsort(-(scores + self.log_weights), kind="stable")[:, :_FINALISTS]
+            best_first = np.argsort(-(scores + self.log_weights), kind="stable")
+            finalists = best_first[:, :_FINALISTS]  # (n, finalists) components
             options = np.array([self._filled_by(chosen, codes, None) for chosen in finalists.T])
             scores = np.array([self.log_likelihood(option) for option in options])
             return options[scores.argmax(axis=0), np.arange(len(codes))], scores.max(axis=0)

@@ -17,10 +17,13 @@ from .structure import Structure, aligned
 
 @dataclass(frozen=True)
 class Network:
-    """A product of tables. All methods take an (n, d) array of codes, and sum gaps out."""
+    """A product of tables, P(x) = Π_v P(x_v | parents of v).
+
+    All methods take an (n, d) array of codes, and sum gaps out.
+    """
 
     structure: Structure
-    log_tables: Array
+    log_tables: Logs  # flat, as `structure` lays them out
 
     @property
     def n_parameters(self) -> int:

@@ -105,7 +105,7 @@ class Frontier:
         self.outside = np.setdiff1d(np.arange(len(costs)), [v for c in clusters for v in c])
         self._bonus = costs.singles if by_gain else np.zeros(len(costs))
         self._best = np.full(len(costs), -np.inf)  # minus the conditional cost
-        self._choice = np.zeros(len(costs), np.intp)
+        self._choice = np.zeros(len(costs), np.intp)  # where its separator is in `_offered`
         self._offered: list[Cluster] = []
 
     def offer(self, separators: Iterable[Cluster]) -> None:
@@ -121,13 +121,14 @@ class Frontier:
 
     def _score(self, separators: list[Cluster]) -> None:
         own, joint = self.costs.extend(separators, self.outside)
-        weights = own[:, None] - joint
+        weights = own[:, None] - joint  # (separators, outside) minus each conditional cost
         top = weights.max(axis=0)
         margin = top - self._best[self.outside]
         choice = (weights >= top - TOLERANCE).argmax(axis=0) + len(self._offered)
         self._offered += separators
         better = margin > TOLERANCE
-        for i in (np.abs(margin) <= TOLERANCE).nonzero()[0]:
+        is_tied = np.abs(margin) <= TOLERANCE
+        for i in np.flatnonzero(is_tied):  # the smaller separator wins, and then the earlier
             new, old = self._offered[choice[i]], self._offered[self._choice[self.outside[i]]]
             better[i] = (len(new), new) < (len(old), old)
         improved = self.outside[better]

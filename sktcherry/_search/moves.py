@@ -1,4 +1,9 @@
-"""Local moves. Each turns a t-cherry tree into another, and is taken only if it pays."""
+"""Local moves. Each turns a t-cherry tree into another, and is taken only if it lowers
+
+    cost(tree) = Σ_clusters cost(C) - Σ_separators cost(S).
+
+A *line* of the memo is a set's cost with each variable added, and last its own.
+"""
 
 from __future__ import annotations
 
@@ -98,8 +103,9 @@ class Climber:
         separators = sorted(separators_in(clusters, self.k, self.costs.penalized))
         columns = np.array([*leaves, -1])
         lines = np.array([line[columns] for line in self.costs.lines(separators)])
-        conditional = lines[:, :-1] - lines[:, -1:]
-        holders, joined = holders_of(separators), set[int]()
+        conditional = lines[:, :-1] - lines[:, -1:]  # (separators, leaves) cost(leaf | separator)
+        holders = holders_of(separators)
+        joined: set[int] = set()  # variables that have taken a leaf, and so are leaves no more
         for column, (leaf, position) in enumerate(leaves.items()):
             own = list(holders.get(leaf, ()))
             conditional[own, column] = np.inf
@@ -122,6 +128,7 @@ class Climber:
                     return
 
     def _trade(self, top: Cluster, parent: Cluster, old: int) -> bool:
+        """Put the best other variable in the place of `old` below an edge. Tell if that pays."""
         branch = self._walk(top, parent, lambda c: old in c, _MAX_REHUNG)
         if not branch:
             return False
@@ -130,8 +137,8 @@ class Climber:
         options = sorted({v for cluster, _ in hosts for v in cluster}.difference(top))
         clusters = self.costs.lines([without(cluster, old) for cluster, _ in branch])
         separators = self.costs.lines([without(_shared(*edge), old) for edge in branch])
-        totals = (np.sum(clusters, axis=0) - np.sum(separators, axis=0))[[old, *options]]
-        best = first_least(totals)
+        branch_costs = np.sum(clusters, axis=0) - np.sum(separators, axis=0)  # by who stands in
+        best = first_least(branch_costs[[old, *options]])  # 0 keeps the old variable
         if best:
             moved = [tuple(sorted((*without(c, old), options[best - 1]))) for c, _ in branch]
             self._replace((cluster for cluster, _ in branch), moved)

@@ -107,10 +107,8 @@ class Search:
         return found
 
     def _run_directed(self, costs: Costs, workers: Workers) -> Found:
-        k, start = (
-            self.k,
-            None if self.algorithm == "exact" else self.start_for(costs.cards, costs.total),
-        )
+        k, is_exact = self.k, self.algorithm == "exact"
+        start = None if is_exact else self.start_for(costs.cards, costs.total)
         if start is None:
             steps = optimal_families(costs, k)
         elif self.algorithm != "refined":

@@ -168,7 +168,10 @@ def _beam(
 
 
 def _enlarged(costs: Costs, clusters: Array, by_gain: bool) -> Array:
-    """Return the merit of each cluster with each variable added."""
+    """Return the (m, d) merits of each of (m, size) clusters with each variable added.
+
+    By gain, that is the largest  cost(v) + cost(C - v) - cost(C)  over the members v of C.
+    """
     everything = np.arange(len(costs))
     own, joint = costs.extend(clusters, everything)
     if not by_gain:

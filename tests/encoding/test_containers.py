@@ -199,7 +199,7 @@ def test_a_large_sparse_matrix_is_never_made_dense_at_once(estimator, monkeypatc
     y = X[:, 3].toarray().ravel()
     monkeypatch.setattr("sktcherry._classification.classifier.MAX_DESIGN", 0)
     monkeypatch.setattr("sktcherry._classification.classifier.MIN_ROWS", 200)
-    monkeypatch.setattr("sktcherry._classification.classifier._SEARCHED_ROWS", 200)
+    monkeypatch.setattr("sktcherry._classification.refit._PROBED_ROWS", 200)
     expected = clone(estimator).fit(X.toarray(), y).score_samples(X)
     monkeypatch.setattr("sktcherry._counting.sample._BLOCK_CELLS", 5000)
     monkeypatch.setattr("sktcherry._encoding.encoder._KEPT_CELLS", 0)

@@ -116,3 +116,16 @@ def test_weight_zero_deletes_a_row_from_a_score(kind):
     X, y, weights = [["a"], ["b"], ["c"]], [0, 1, 1], [1, 1, 0]
     model = kind(handle_unknown="error").fit(X, y, weights)
     assert model.score(X, y, weights) == model.score(X[:2], y[:2])
+
+
+def test_a_stream_remembers_how_many_rows_it_has_seen():
+    X = [["a"], ["b"]] * 50
+    stream = TCherryJunctionTree().partial_fit(X).partial_fit(X).partial_fit(X[:10])
+    assert stream.score_samples([["new"]])[0] == pytest.approx(-np.log(210 + 2 + 1))
+
+
+@pytest.mark.parametrize("odd", [None, "new"])
+def test_the_divergence_is_refused_for_rows_that_are_not_whole(odd):
+    X = [["a", "x"], ["b", "y"]] * 5
+    with pytest.raises(ValueError, match="column 1 has a gap or an unseen label"):
+        TCherryJunctionTree().fit(X).kl_divergence([*X, ["a", odd]])

@@ -71,3 +71,48 @@ def test_a_mixture_finds_the_segments():
     for _, column, here, label, overall, _ in own:
         assert column != "x12" and label == "1"
         assert int(here[:-1]) > 85 and 28 < int(overall[:-1]) < 42
+
+
+def switching_links(n, seed):
+    """Two kinds of rows with the same margins, which only their links tell apart."""
+    rng = np.random.default_rng(seed)
+    X, kind = rng.integers(3, size=(n, 12)), rng.random(n) < 0.5
+    for j in range(2, 12):
+        parent = np.where(kind, X[:, j - 1] + 1, X[:, j // 2 - 1] + 2) % 3
+        X[:, j] = np.where(rng.random(n) < 0.9, parent, X[:, j])
+    return X
+
+
+def test_relearning_the_structures_pays(monkeypatch):
+    train, test = switching_links(2000, 0), switching_links(2000, 1)
+
+    def mean_score():
+        return np.mean(
+            [TCherryMixture(4, 2, random_state=s).fit(train).score(test) for s in (0, 1, 2)]
+        )
+
+    relearnt = mean_score()
+    monkeypatch.setattr("sktcherry._learning.mixture._RELEARN_EVERY", 1000)
+    assert relearnt > mean_score() + 0.1
+
+
+def test_held_out_rows_stop_an_overfit():
+    X = np.random.default_rng(0).integers(2, size=(400, 25))
+    parameters = {"alpha": 0.1, "criterion": "likelihood", "max_iter": 40, "n_iter_no_change": 2}
+    watched = TCherryMixture(8, 2, **parameters, validation_fraction=0.3).fit(X)
+    unwatched = TCherryMixture(8, 2, **parameters, validation_fraction=None).fit(X)
+    assert watched.n_iter_ <= 5 < unwatched.n_iter_
+
+
+def test_held_out_rows_are_taken_in_at_the_end():
+    X = switching_links(400, 2)
+    model = TCherryMixture(2, 2, alpha=1e-9, validation_fraction=0.5).fit(X)
+    for j in range(12):
+        np.testing.assert_allclose(model.query(j).values, np.bincount(X[:, j]) / 400, atol=2e-3)
+
+
+def test_a_mixture_is_charged_for_all_its_parameters():
+    X = two_segments()[0]
+    model = TCherryMixture(2, 1).fit(X)
+    n_parameters = 2 * 13 + 1
+    assert model.aic(X) == pytest.approx(-2 * len(X) * model.score(X) + 2 * n_parameters)

@@ -92,3 +92,24 @@ def test_penalties_keep_only_the_supported_links(rng, criterion, algorithm):
 def test_exact_refuses_too_many_columns(rng):
     with pytest.raises(ValueError, match=r"at most 17 columns.*got 40.*'refined'"):
         TCherryJunctionTree(algorithm="exact").fit(rng.integers(2, size=(50, 40)))
+
+
+def test_rehanging_subtrees_finds_better_trees(monkeypatch):
+    def total_weight():
+        tables = [make_tcherry(1000, 30, k=4, random_state=seed).data for seed in range(4)]
+        return sum(
+            TCherryJunctionTree(4, algorithm="refined", effort=0).fit(X).weight_ for X in tables
+        )
+
+    with_it = total_weight()
+    monkeypatch.setattr("sktcherry._search.moves.Climber._rehang", lambda self, top: None)
+    assert with_it > total_weight() + 0.01
+
+
+def test_wide_windows_counted_alone_give_the_same_tree(monkeypatch):
+    X = make_tcherry(600, 14, k=4, random_state=0).data
+    model = TCherryJunctionTree(6, algorithm="refined", effort=0)
+    weight = model.fit(X).weight_
+    monkeypatch.setattr("sktcherry._search.moves._WIDE", 99)
+    assert weight == pytest.approx(model.fit(X).weight_)
+    assert weight > TCherryJunctionTree(6).fit(X).weight_
