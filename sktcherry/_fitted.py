@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._classification import Relevance
-from ._counting import informations
-from ._encoding import Column, Encoder
+from ._counting import entropy, informations
+from ._encoding import FEWEST_ON_SCALE, Column, Encoder
 from ._kernels import Array
 from ._learning import FittedMixture, FittedTree
 from ._model import ClassModel, Effects, Mixture, Network, Refinement, link_strengths
@@ -106,8 +106,21 @@ class Fitted:
 
     @cached_property
     def cluster_gains(self) -> list[float]:
-        """What each cluster adds to the tree's weight, in bits."""
+        """What each cluster adds to the tree's weight, in bits.
+
+        Counts on fine bins would credit any column, noise too. So a table with a scale shows
+        the gain of its smoothed probabilities, mean log P(v | parents) / P(v).
+        """
         gain = {step.variable: step.gain for step in self.trace}
+        structure, columns = self.tree.structure, self.columns
+        tables = zip(
+            structure.split(self.tree.counts), structure.split(self.tree.network.log_tables)
+        )
+        for family, (counts, log_table) in zip(structure.families, tables):
+            if self.tree.alpha and any(columns[v].n_ordered >= FEWEST_ON_SCALE for v in family):
+                own = counts.reshape(-1, counts.shape[-1]).sum(axis=0)
+                nats = counts[counts > 0] @ log_table[counts > 0] / own.sum()
+                gain[family[-1]] = max(float(nats / np.log(2) + entropy(own)), 0.0)
         return [sum(gain.pop(v, 0.0) for v in cluster) for cluster in self.tree.structure.tree]
 
     @cached_property

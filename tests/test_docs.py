@@ -41,6 +41,7 @@ def test_pages(page):
     [
         ("grid_search", "'k': 3}"),
         ("lizards", "k=3 exact          KL 0.0343556"),
+        ("customers", "Flags: [ 1  1 -1]"),
         ("breast_cancer", "Accuracy: 0.9"),
     ],
 )

@@ -5,7 +5,7 @@ from .column import FAILS, HELPS, UNSEEN, UNTESTED, Column
 from .conditions import Condition
 from .containers import as_output, read_table, read_vector
 from .copies import copy_units
-from .encoder import Block, Encoder
+from .encoder import FEWEST_ON_SCALE, Block, Encoder
 from .facts import SMOOTH, Facts, read_facts
 from .grid import FARTHEST, Grid
 from .growth import grown
@@ -27,6 +27,7 @@ __all__ = [
     "FAILS",
     "FARTHEST",
     "FEWEST_BINS",
+    "FEWEST_ON_SCALE",
     "HELPS",
     "MAX_LEVELS",
     "ORDERED_KINDS",

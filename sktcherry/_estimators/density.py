@@ -101,7 +101,7 @@ class TCherryJunctionTree(TreeViewsMixin, Inference):
     tol : float, default=1e-4
         EM ends when the log-likelihood of the rows with gaps changes by less, per row.
     n_jobs : int, optional
-        The number of joblib workers for the search over k-subsets. The result does not
+        The number of threads, or of joblib workers, for the fit. The result does not
         depend on it.
     random_state : int, RandomState or Generator, optional
         Seeds the random choices of a fit, and :meth:`sample`. With None a fit uses a

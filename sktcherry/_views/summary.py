@@ -38,7 +38,7 @@ def summary_html(fitted: Fitted, title: str, max_rows: int | None = 30) -> str:
     """Describe a model for a notebook."""
 
     def row(cells: list[str], tag: str) -> str:
-        opening = f'<{tag} style="text-align:left">'
+        opening = f'<{tag} style="text-align:left;padding-right:1em">'
         return "<tr>" + "".join(f"{opening}{_text(cell)}</{tag}>" for cell in cells) + "</tr>"
 
     parts = [f"<p>{_text(_headline(fitted, title))}</p>"]

@@ -82,3 +82,12 @@ def test_stability_of_informative_columns():
 def test_stability_needs_one_tree():
     with pytest.raises(TypeError, match="one tree"):
         link_stability(TCherryMixture(), known_tree(20, 2))
+
+
+def test_a_noise_column_shows_no_gain_on_fine_bins():
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(2000, 4)), columns=list("abcn"))
+    X["b"] += 2 * X.a
+    X["c"] += X.b
+    gains = dict(TCherryJunctionTree(2).fit(X).to_networkx().nodes(data="gain"))
+    assert max(gain for cluster, gain in gains.items() if "n" in cluster) < 0.05
+    assert gains["a", "b"] == pytest.approx(np.log2(5) / 2, abs=0.25)

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from sktcherry import TCherryJunctionTree
+from sktcherry._counting import Memo, RowCosts, Sample
+from sktcherry._search.moves import Climber
 from sktcherry.datasets import make_tcherry
-from sktcherry.graph import is_t_cherry
+from sktcherry.graph import JunctionTree, is_t_cherry
 
 import oracles
 
@@ -94,16 +96,15 @@ def test_exact_refuses_too_many_columns(rng):
         TCherryJunctionTree(algorithm="exact").fit(rng.integers(2, size=(50, 40)))
 
 
-def test_rehanging_subtrees_finds_better_trees(monkeypatch):
-    def total_weight():
-        tables = [make_tcherry(1000, 30, k=4, random_state=seed).data for seed in range(4)]
-        return sum(
-            TCherryJunctionTree(4, algorithm="refined", effort=0).fit(X).weight_ for X in tables
-        )
-
-    with_it = total_weight()
-    monkeypatch.setattr("sktcherry._search.moves.Climber._rehang", lambda self, top: None)
-    assert with_it > total_weight() + 0.01
+def test_a_long_branch_is_moved_to_a_far_parent():
+    """It is too long to regrow, and no parent in between is any better."""
+    chain = (np.random.default_rng(0).random((3000, 50)) < 0.3).cumsum(axis=1) % 2
+    costs = Memo(
+        RowCosts(Sample(chain.astype(np.int16), np.ones(3000), np.full(50, 2), range(50)), 2)
+    )
+    true = {(v, v + 1) for v in range(49)}
+    start = JunctionTree(sorted(true - {(24, 25)} | {(0, 25)}))
+    assert set(Climber(costs, 2).climb(start, np.random.default_rng(0))) == true
 
 
 def test_wide_windows_counted_alone_give_the_same_tree(monkeypatch):
