@@ -33,6 +33,7 @@ _TERM_CELLS = 1 << 13
 _CLEAR_FALL = 1e-3  # of the held-out loss, for a stage to count
 _NEARLY = 0.9  # of the best evidence, at which a term is taken without more weighing
 _PRICE = 1.0  # nats, beyond the odds
+_CAUTION = 1.3  # on a column's odds, since its evidence is the best over many priors
 _STRICT_PRICE = 2.5  # of a column, where a stray one is worse than a weak one lost
 _OFFERS_PER_COLUMN = 6  # in one stage
 _MOST_OFFERS = 200
@@ -183,7 +184,7 @@ def _take_columns(selection: Selection, columns: Columns, varying: Sequence[int]
 
     def price(_: Term) -> float:
         odds_against = max(len(varying) - len(kept), 1) / (len(kept) + 1)
-        return max(_PRICE + np.log(odds_against), selection.least_price)
+        return max(_PRICE + _CAUTION * np.log(odds_against), selection.least_price)
 
     terms = [columns.term((column,)) for column in varying if column not in kept]
     for term, offered in _best_first(terms, selection.trial, price):

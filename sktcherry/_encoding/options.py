@@ -72,7 +72,7 @@ class ColumnOptions:
                 if integers is None
                 else np.flatnonzero(integers.has_gaps).tolist()
             ):
-                if _gaps_are_informative(table.cells(j).picks < 0, seen, classes, len(names)):
+                if _gap_deserves_a_level(table.cells(j).picks < 0, seen, classes, len(names)):
                     rules[j] = replace(rules[j], gap_is_level=True)
         columns = _small_integer_columns(integers, rules) if integers and units is None else {}
         notes = {}
@@ -219,13 +219,18 @@ def _dtype_rule(rule: Rule, levels: Array, is_ordered: bool | None) -> Rule:
     return replace(rule, treatment="labels", declared=declared, declared_in_order=on_scale)
 
 
-def _gaps_are_informative(is_gap: Mask, seen: Counts, classes: Codes, n_columns: int) -> bool:
-    """Test whether having a gap depends on the class, by the G-test at 0.1% over all columns."""
-    table = np.bincount(
-        2 * classes.astype(np.intp) + is_gap, seen, 2 * (int(classes.max()) + 1)
-    ).reshape(-1, 2)
+def _gap_deserves_a_level(is_gap: Mask, seen: Counts, classes: Codes, n_columns: int) -> bool:
+    """It does if gaps depend on the class, by the G-test at 0.1% over all columns.
+
+    It does too if most rows have one: the few others could not say how to sum the column out.
+    """
+    n_classes = int(classes.max()) + 1
+    table = np.bincount(2 * classes.astype(np.intp) + is_gap, seen, 2 * n_classes).reshape(-1, 2)
+    n_given, n_gaps = table.sum(axis=0)
+    if n_gaps > n_given > 0:
+        return True
     statistic = 2 * np.log(2) * table.sum() * informations(table[None])[0]
-    return len(table) > 1 and bool(chdtrc(len(table) - 1, statistic) < 1e-3 / n_columns)
+    return n_classes > 1 and bool(chdtrc(n_classes - 1, statistic) < 1e-3 / n_columns)
 
 
 def _most_cells(table: Table, names: Names, integers: IntegerTally | None, budget: Budget) -> float:

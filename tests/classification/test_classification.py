@@ -266,3 +266,12 @@ def test_the_selector_takes_a_numeric_target(rng, whole):
 def test_too_many_classes_are_refused():
     with pytest.raises(ValueError, match="2,000 classes, and the limit is"):
         TCherryClassifier().fit(np.arange(4000)[:, None] % 2, np.arange(4000) // 2)
+
+
+def test_a_column_that_most_rows_lack_gets_a_level_for_its_gaps(rng):
+    X = rng.integers(3, size=(3000, 4)).astype(float)
+    y = rng.logistic(size=3000) < (X[:, 0] - 1) * (X[:, 1] - 1) * 3 + X[:, 2]
+    X[rng.random(3000) < 0.9, 0] = np.nan
+    model = TCherryClassifier().fit(X, y)
+    assert model.categories_[0].tolist() == [0, 1, 2, None]
+    assert model.predict_proba(X)[:, 1].mean() == pytest.approx(y.mean(), abs=1e-3)

@@ -317,3 +317,16 @@ def test_an_oversized_query_is_refused_by_name(rng):
     )
     with pytest.raises(ValueError, match=r"\['a', .*15,625,000,000 cells.*fewer"):
         model.query(list("abcdef"))
+
+
+def test_a_repeated_value_inside_a_bin_is_a_point_mass():
+    prices = np.random.default_rng(0).uniform(0, 1000, 5000).round(2)
+    prices[:50] = 499.99  # too light for a bin of its own
+    model = TCherryJunctionTree(1).fit(prices[:, None])
+    assert model.predict_proba([[499.99]])[0] == pytest.approx(0.01, rel=0.1)
+
+
+def test_a_tail_falls_as_the_inverse_cube():
+    model = TCherryJunctionTree(1).fit(np.random.default_rng(0).normal(size=(1000, 1)).round(3))
+    near, far = model.score_samples([[1e3], [1e4]])
+    assert near - far == pytest.approx(3 * np.log(10), abs=0.05)

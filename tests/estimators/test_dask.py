@@ -186,3 +186,25 @@ def test_a_cluster_that_loses_a_worker_part_way(small_sample, tmp_path):
         assert model.score(parts) == pytest.approx(expected.score(X))
     assert (tmp_path / "stopped").exists()
     np.testing.assert_allclose(model.score_samples(X), expected.score_samples(X))
+
+
+def test_each_bagged_tree_counts_all_rows(small_sample):
+    X = table(5000)[0][["plan", "tier"]]
+    model = TCherryMixture(3, 2, method="bagging").fit(split(X, 2000))
+    assert model.weights_.tolist() == pytest.approx([1 / 3] * 3)
+    assert [tree._fitted.tree.counts.sum() for tree in model.components_] == pytest.approx(
+        [10_000] * 3
+    )
+
+
+def test_labels_without_a_witness_count_toward_the_pool(small_sample, monkeypatch):
+    monkeypatch.setattr("sktcherry._estimators.distributed._MOST_WITNESSES", 50)
+    X = pd.DataFrame({"shop": ["main" if i % 2 else f"s{i}" for i in range(20_000)]})
+    model = TCherryJunctionTree(1).fit(split(X, 9000))
+    assert model.probability({"shop": "main"}) == pytest.approx(0.5, abs=1e-3)
+
+
+def test_the_sample_comes_from_all_partitions(small_sample):
+    X = pd.DataFrame({"sorted": np.arange(20_000) / 7})
+    edges = TCherryJunctionTree(n_bins=4).fit(split(X, 9000)).bin_edges_[0]
+    np.testing.assert_allclose(edges[1:-1] * 7, [5000, 10_000, 15_000], atol=800)

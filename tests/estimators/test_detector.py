@@ -79,3 +79,17 @@ def test_saving(detector, tmp_path):
 def test_bad_contamination(value):
     with pytest.raises(ValueError, match="contamination"):
         TCherryOutlierDetector(contamination=value).fit([[0], [1]])
+
+
+def test_a_row_with_one_cell_left_can_still_be_flagged():
+    rng = np.random.default_rng(0)
+    model = TCherryOutlierDetector(contamination=0.1).fit(rng.normal(size=(1000, 20)))
+    X = np.full((3000, 20), np.nan)
+    X[:, 0] = rng.normal(size=3000)
+    assert 0.05 < np.mean(model.predict(X) == -1) < 0.15
+
+
+def test_a_rare_count_scores_below_a_common_one():
+    counts = np.random.default_rng(0).poisson(1, (3000, 1))
+    scores = TCherryOutlierDetector().fit(counts).score_samples([[0], [3], [5]])
+    assert scores[0] - 1 > scores[1] > scores[2] + 1

@@ -91,3 +91,11 @@ def test_a_noise_column_shows_no_gain_on_fine_bins():
     gains = dict(TCherryJunctionTree(2).fit(X).to_networkx().nodes(data="gain"))
     assert max(gain for cluster, gain in gains.items() if "n" in cluster) < 0.05
     assert gains["a", "b"] == pytest.approx(np.log2(5) / 2, abs=0.25)
+
+
+def test_a_weak_link_is_found_only_sometimes():
+    a, flips = np.random.default_rng(0).random((2, 1000))
+    X = np.column_stack([a < 0.5, (a < 0.5) ^ (flips < 0.405)])
+    assert (
+        0.1 < link_stability(TCherryJunctionTree(2), X, n_resamples=20, random_state=0)[0, 1] < 0.9
+    )

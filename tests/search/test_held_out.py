@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from sktcherry import TCherryJunctionTree
-from sktcherry._counting import HELD_OUT, Gains, Sample
-from sktcherry._search import directed
+from sktcherry._counting import HELD_OUT, Gains, Sample, Workers
+from sktcherry._search import Search, directed
 from sktcherry.graph import is_t_cherry
 
 import oracles
@@ -88,3 +88,12 @@ def test_a_wide_table_is_screened_at_little_loss(monkeypatch):
     screened = TCherryJunctionTree().fit(X[:600])
     assert {link[:2] for link in screened.links()[:30]} == {(j, j + 1) for j in range(0, 60, 2)}
     assert screened.score(X[600:]) > full.score(X[600:]) - 0.5
+
+
+def test_the_luckiest_of_many_links_is_seldom_taken():
+    X = np.random.default_rng(0).integers(6, size=(300, 40))
+    costs = Gains(
+        Sample(X.astype(np.int16), np.ones(300), np.full(40, 6), range(40)), HELD_OUT, 10**6
+    )
+    tree = Search(2, criterion=HELD_OUT).run(costs, Workers()).tree
+    assert sum(len(cluster) > 1 for cluster in tree) < 20
