@@ -17,7 +17,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._counting import Sample, Workers, row_blocks
-from .._kernels import Codes, Counts, Logs
+from .._kernels import Codes, Counts, Logs, Positions
 from .._model import Network, Smoother, Structure
 
 _EXACT_TOLERANCE = 1e-10  # in any probability
@@ -25,6 +25,7 @@ _FREE_CELLS = 2e6  # an E-step that visits no more is always exact
 _CELLS_PER_STEP = 128  # otherwise, the most that an exact row visits per table, on average
 _DRAWN_ITERATIONS = 8  # the counts of the second half are averaged
 _FIRST_SWEEPS = 4
+_MOST_DRAWS = 256  # of one distinct row
 
 
 @dataclass(frozen=True)
@@ -44,10 +45,12 @@ class Expectation:
         cells = sample.map(structure.cells_visited)
         is_whole = cells == 0
         is_cheap = cells.sum() <= _FREE_CELLS
-        is_drawn = cells > (np.inf if is_cheap else _CELLS_PER_STEP * len(sample.cards))
+        is_drawn = cells / _copies(sample) > (
+            np.inf if is_cheap else _CELLS_PER_STEP * len(sample.cards)
+        )
         self.whole_counts = structure.count(sample.reweighted(sample.weights * is_whole))
         self.exact = sample.reweighted(sample.weights * ~(is_whole | is_drawn))
-        self.drawn = sample.reweighted(sample.weights * is_drawn)
+        self.drawn = _unmerged(sample.reweighted(sample.weights * is_drawn))
         self._rng = np.random.default_rng(0)
         self._filled: Codes | None = None
 
@@ -78,6 +81,20 @@ class Expectation:
                 len(counts), np.count_nonzero(column < 0), p=chances
             )
         return filled
+
+
+def _copies(sample: Sample) -> Positions:
+    """Return the number of draws that each row deserves: one for each observation in it."""
+    observations = sample.weights / np.maximum(sample.own_weights, 1e-300)
+    return np.clip(np.ceil(observations - 1e-9), 1, _MOST_DRAWS).astype(np.intp)
+
+
+def _unmerged(sample: Sample) -> Sample:
+    """Repeat the heavy rows, or all of a row's weight would go to the one cell that is drawn."""
+    copies = _copies(sample)
+    return sample.take(
+        np.arange(len(sample)).repeat(copies), (sample.weights / copies).repeat(copies)
+    )
 
 
 class Converged(NamedTuple):

@@ -1,4 +1,4 @@
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
@@ -275,3 +275,27 @@ def test_a_column_that_most_rows_lack_gets_a_level_for_its_gaps(rng):
     model = TCherryClassifier().fit(X, y)
     assert model.categories_[0].tolist() == [0, 1, 2, None]
     assert model.predict_proba(X)[:, 1].mean() == pytest.approx(y.mean(), abs=1e-3)
+
+
+def test_sharp_log_odds_are_toned_down_for_rows_with_gaps(rng, monkeypatch):
+    X = rng.integers(3, size=(2500, 8)).astype(float)
+    y = X.sum(axis=1) > 8
+    gapped = np.where(rng.random((1500, 8)) < 0.2, np.nan, X[1000:])
+
+    def loss():
+        return log_loss(y[1000:], TCherryClassifier().fit(X[:1000], y[:1000]).predict_proba(gapped))
+
+    toned = loss()
+    monkeypatch.setattr("sktcherry._classification.refit._SCALES", [])
+    assert toned < 0.9 * loss()
+
+
+def test_two_pairs_that_overlap_grow_into_a_triple(rng, monkeypatch):
+    monkeypatch.setattr(
+        "sktcherry._classification.classifier.ClassLearner._nominate", lambda *_: ([], None)
+    )
+    a, b, c = (X := rng.choice([-1, 1], size=(4000, 3))).T
+    y = rng.logistic(size=4000) < a * b + b * c + 1.5 * a * b * c + (a + b + c) / 2
+    corners = np.array(list(product([-1, 1], repeat=3)))
+    effect = TCherryClassifier().fit(X, y).decision_function(corners) @ corners.prod(axis=1) / 8
+    assert effect == pytest.approx(1.5, abs=0.3)

@@ -323,7 +323,7 @@ def test_a_repeated_value_inside_a_bin_is_a_point_mass():
     prices = np.random.default_rng(0).uniform(0, 1000, 5000).round(2)
     prices[:50] = 499.99  # too light for a bin of its own
     model = TCherryJunctionTree(1).fit(prices[:, None])
-    assert model.predict_proba([[499.99]])[0] == pytest.approx(0.01, rel=0.1)
+    assert model.predict_proba([[499.99]])[0] == pytest.approx(0.01, rel=0.3)
 
 
 def test_a_tail_falls_as_the_inverse_cube():

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from sktcherry import TCherryJunctionTree
-from sktcherry._counting import HELD_OUT, Gains, Sample, Workers
-from sktcherry._search import Search, directed
+from sktcherry._counting import HELD_OUT, Gains, Sample
+from sktcherry._search import directed
 from sktcherry.graph import is_t_cherry
 
 import oracles
@@ -90,10 +90,10 @@ def test_a_wide_table_is_screened_at_little_loss(monkeypatch):
     assert screened.score(X[600:]) > full.score(X[600:]) - 0.5
 
 
-def test_the_luckiest_of_many_links_is_seldom_taken():
+def test_a_link_between_independent_columns_seldom_pays():
     X = np.random.default_rng(0).integers(6, size=(300, 40))
     costs = Gains(
         Sample(X.astype(np.int16), np.ones(300), np.full(40, 6), range(40)), HELD_OUT, 10**6
     )
-    tree = Search(2, criterion=HELD_OUT).run(costs, Workers()).tree
-    assert sum(len(cluster) > 1 for cluster in tree) < 20
+    gains = [costs.gains((v,), np.arange(v)) for v in range(1, 40)]
+    assert np.mean(np.concatenate(gains) > 0) < 0.2
