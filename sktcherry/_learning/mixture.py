@@ -30,6 +30,7 @@ from .tree import FittedTree, Learner
 METHODS = ("em", "bagging", "bagged-em")
 
 _RELEARN_EVERY = 3
+_MOST_RELEARNT = 2000  # variables; past that, a search takes many times the rest of a step
 _NEGLIGIBLE = 1e-3  # a row's share in a component
 _FEWEST_HELD_OUT = 10
 _COARSE_LEVELS = 8
@@ -153,10 +154,11 @@ class MixtureLearner:
         fitted = _maximize(learner, training, shares, None, rng)
         if learner.alpha == "auto" and held_out is not training:
             learner, fitted = _smoothed_enough(learner, fitted, training, shares, held_out)
+        relearns = len(sample.cards) <= _MOST_RELEARNT
         monitor = _Monitor(held_out, fitted, self.tol, self.n_iter_no_change)
         while monitor.n_iter < self.max_iter and not monitor.has_stalled:
             workers.progress("mixture", monitor.n_iter, self.max_iter)
-            relearn = rng if monitor.n_iter % _RELEARN_EVERY == 0 else None
+            relearn = rng if relearns and monitor.n_iter % _RELEARN_EVERY == 0 else None
             fitted = _maximize(learner, training, fitted.shares(training), fitted.trees, relearn)
             monitor.watch(fitted)
         workers.progress("mixture", self.max_iter, self.max_iter)

@@ -34,7 +34,9 @@ def test_columns_are_not_linked_for_sharing_their_gaps(rng):
     X[30:, 3:] = np.nan
     assert set(TCherryJunctionTree(criterion="bic").fit(X).tree_) == {(0, 1), (1, 2), (3,), (4,)}
     assert TCherryJunctionTree(2).fit(X).clusters_[0] in [(0, 1), (1, 2)]
-    kept = set(TCherryClassifier().fit(X[:, 1:], X[:, 0]).informative_features_)
+    kept = set(
+        TCherryClassifier(handle_missing="marginalize").fit(X[:, 1:], X[:, 0]).informative_features_
+    )
     assert kept & {0, 2, 3} == {0}
 
 
