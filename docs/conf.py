@@ -11,7 +11,7 @@ exclude_patterns = ["_build"]
 html_theme = "furo"
 
 myst_enable_extensions = ["dollarmath"]
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 default_role = "literal"

@@ -163,6 +163,8 @@ def test_errors():
 
 
 def test_a_cluster_that_loses_a_worker_part_way(small_sample, tmp_path):
+    # In 2024.8 the fit succeeds, but a cluster whose worker has died never closes.
+    pytest.importorskip("distributed", minversion="2026.1")
     X = table(6000, 0.1)[0]
     parts, reads = split(X, 0, 1500, 3000, 4500), str(tmp_path)
     expected = TCherryJunctionTree().fit(parts)

@@ -95,6 +95,9 @@ def test_callbacks_get_the_weights_on_every_call(routing):
             if context.task_name.endswith("fit"):
                 heard.append(sample_weight[0])
 
+        def _accept_sample_weight(self, hook_name):  # how it asks when routing is off
+            return hook_name == "on_fit_task_end"
+
     is_routed = isinstance(TCherryJunctionTree().get_metadata_routing(), MetadataRouter)
     with sklearn.config_context(enable_metadata_routing=routing):
         listener = RoutedListener() if is_routed else Listener()
