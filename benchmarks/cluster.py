@@ -60,7 +60,7 @@ def main():
     )
     with tempfile.TemporaryDirectory() as folder:
         files = write_files(Path(folder), options.files)
-        for n_workers, shares in ((2, (4, 2, 1)), (1, (1,))):
+        for n_workers, shares in ((2, (4, 2, 1)), (1, (4,))):
             cluster = LocalCluster(
                 n_workers=n_workers,
                 threads_per_worker=1,
