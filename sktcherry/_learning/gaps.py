@@ -135,11 +135,3 @@ def expectation_maximization(
         message = f"EM over the gaps did not converge in max_iter={n_steps} iterations."
         warnings.warn(f"{message} Raise max_iter or tol.", ConvergenceWarning, stacklevel=2)
     return Converged(average, n_steps)
-
-
-def completed(network: Network, sample: Sample, rng: np.random.Generator) -> Sample:
-    """Fill the gaps with draws."""
-    codes = sample.codes().copy()
-    for rows in row_blocks(*codes.shape):
-        codes[rows] = network.complete(codes[rows], rng)[0]
-    return replace(sample, rows=codes)
