@@ -15,7 +15,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._encoding import FAILS, Table, kernel_density, positions_of
+from .._encoding import FAILS, Cells, Table, kernel_density, positions_of
 from .._fitted import Fitted
 from .._kernels import CODE, GAP, Array, Codes, Logs, Mask
 from .scoring import label_charges
@@ -47,10 +47,8 @@ class Normality:
             alone = self._log_levels(block.codes)
             for j, charges in label_charges(self.fitted, block).items():
                 alone[:, j] += charges
-            for j, density in self.densities.items():
-                positions = positions_of(self.columns[j], table.cells(j, block.rows))
-                given = ~np.isnan(positions)
-                alone[given, j] = density.log_density(positions[given])
+            for j in self.densities:
+                self._use_density(alone, j, table.cells(j, block.rows))
             scores[block.rows] = alone.sum(axis=1) + self._together(block.codes)
             gaps[block.rows] = block.codes == GAP
         if (gapped := gaps.any(axis=1)).any():
@@ -60,6 +58,12 @@ class Normality:
     def _log_levels(self, codes: Codes) -> Logs:
         """Return log P(level) for each cell, (n, d)."""
         return np.column_stack([logs[own] for logs, own in zip(self.log_marginals, codes.T)])
+
+    def _use_density(self, alone: Logs, j: int, cells: Cells) -> None:
+        """Put a quantity's smooth log-density in column j of `alone`, where it has a value."""
+        positions = positions_of(self.columns[j], cells)
+        given = ~np.isnan(positions)
+        alone[given, j] = self.densities[j].log_density(positions[given])
 
     def _together(self, codes: Codes) -> Array:
         joint = np.nan_to_num(
@@ -91,9 +95,7 @@ class Normality:
         for j, column in enumerate(self.columns):
             cells = column.decode(codes[:, j], rng)
             if j in self.densities:
-                positions = positions_of(column, cells)
-                given = ~np.isnan(positions)
-                alone[given, j] = self.densities[j].log_density(positions[given])
+                self._use_density(alone, j, cells)
             elif len(column.pooled):
                 alone[:, j] += cells.spread(column.encode(column.known)[1], 0)
         return codes, alone
