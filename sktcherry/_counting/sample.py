@@ -89,6 +89,9 @@ class Sample:
     #: rows are copies. None if that is 1, or the row's weight if it is lighter.
     units: Weights | None = None
 
+    def __post_init__(self) -> None:
+        assert self.units is None or len(self.units) == len(self.weights)
+
     def __len__(self) -> int:
         return len(self.weights)
 
@@ -149,6 +152,11 @@ class Sample:
         )
         units = None if self.units is None else self.units[index]
         return replace(self, rows=rows, weights=weights, units=units)
+
+    def head(self, n: int) -> Sample:
+        """Return the first n rows, in one array."""
+        units = None if self.units is None else self.units[:n]
+        return replace(self, rows=self.rows[:n], weights=self.weights[:n], units=units)
 
     def reweighted(self, weights: Array) -> Sample:
         """Give the rows new weights, and drop those that get none."""

@@ -6,7 +6,6 @@ separator it gives the separator's own table.
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -25,13 +24,12 @@ _MAX_XLOGX = 1 << 16
 def choose_store(sample: Sample, k: int) -> tuple[Store, float]:
     """Build the best store for tables of k variables, with its rough nanoseconds per table."""
     cards = sample.cards
-    head, head_weights = next(sample.blocks())
+    first_block = sample.head(next(row_blocks(len(sample), len(cards))).stop)
     slots_each = max(float(cards.mean()) - 1, 0.1)
     cells = min((slots_each + 1) ** (k - 1), len(sample))
     most_cells = min(np.sort(cards)[::-1][: k - 1].prod(dtype=float), len(sample))
     roomy = most_cells * (cards - 1).sum() <= _MAX_COUNTERS
-    probe = replace(sample, rows=head[:256], weights=head_weights[:256])
-    modes, density = _modes(probe)
+    modes, density = _modes(first_block.head(256))
 
     # Nanoseconds per row and table, as measured on a current x86 core.
     dense = 0.8
@@ -47,7 +45,7 @@ def choose_store(sample: Sample, k: int) -> tuple[Store, float]:
         listed = np.inf
     if bits <= min(dense, 2 * listed):
         return bit_store(sample), bits * len(sample) + 4 * cells
-    if len(replace(sample, rows=head, weights=head_weights).merged()) < 0.75 * len(head):
+    if len(first_block.merged()) < 0.75 * len(first_block):
         sample = sample.merged()
     store = sparse_store(sample, modes) if listed < dense / 2 else dense_store(sample)
     return store, min(listed, dense) * len(sample) + 2 * cells * (slots_each + 1)

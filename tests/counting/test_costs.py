@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from sktcherry import TCherryJunctionTree
+from sktcherry import TCherryClassifier, TCherryJunctionTree, TCherryMixture, TCherryOutlierDetector
 from sktcherry._counting.costs import RowCosts
 from sktcherry._counting.sample import Sample
 from sktcherry._counting.subsets import subset_costs
@@ -63,3 +63,23 @@ def test_large_tables_that_are_read_in_blocks_give_the_same_model(rng, monkeypat
     blocked = TCherryJunctionTree().fit(X)
     assert blocked.clusters_ == whole.clusters_
     np.testing.assert_allclose(blocked.score_samples(X), whole.score_samples(X))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        TCherryJunctionTree(),
+        TCherryJunctionTree(criterion="bic"),
+        TCherryMixture(2, max_iter=2, tol=1),
+        TCherryClassifier(),
+        TCherryOutlierDetector(),
+    ],
+    ids=repr,
+)
+@pytest.mark.parametrize("levels", [2, 9])
+def test_copied_rows_in_many_blocks_give_the_same_model(rng, monkeypatch, model, levels):
+    X = oracles.dependent_rows(rng, 200, [levels] * 24)
+    y, weights = X[:, 0] > 0, rng.uniform(2, 6, 200)
+    whole = model.fit(X, y, weights).score_samples(X)
+    monkeypatch.setattr("sktcherry._counting.sample._BLOCK_CELLS", 500)
+    np.testing.assert_allclose(model.fit(X, y, weights).score_samples(X), whole, rtol=1e-6)
