@@ -11,10 +11,11 @@ from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
 from math import lgamma, log, log2
+from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels import Array, Positions, scanning
+from .._kernels import Array, Bits, Positions, Sizes, scanning
 from .sample import Sample
 from .stores import choose_store, dense_store
 from .threads import share
@@ -30,10 +31,22 @@ _CALL_NANOSECONDS = 1e8  # per kernel call, so that an interrupt is answered soo
 Indices = Sequence[int] | Array
 
 
+class Extended(NamedTuple):
+    """The costs of m separators and c candidates."""
+
+    own: Bits  # (m,) of each separator alone
+    joint: Bits  # (m, c) of each separator with each candidate
+
+    @property
+    def conditional(self) -> Bits:
+        """cost(candidate | separator), as (m, c)."""
+        return self.joint - self.own[:, None]
+
+
 class Costs(ABC):
     """The costs of sets of the variables 0 to d - 1."""
 
-    cards: Array
+    cards: Sizes
     total: float  # the number of rows, counting weights
     penalized: bool  # whether a link can cost more than it gains
     directed = False  # whether only a variable given a separator has a cost; see `Gains`
@@ -44,18 +57,18 @@ class Costs(ABC):
 
     def extend(
         self, separators: Sequence[Indices] | Array, candidates: Indices, first: Array | None = None
-    ) -> tuple[Array, Array]:
+    ) -> Extended:
         """Cost m separators of one size, alone and with each of c candidates.
 
-        Returns arrays of shape (m,) and (m, c). Separator i skips the first ``first[i]``
-        candidates, which cost infinity. A candidate inside the separator gets a
-        meaningless cost.
+        Separator i skips the first ``first[i]`` candidates, which cost infinity. A candidate
+        inside the separator gets a meaningless cost.
         """
-        return self._extend(
+        own, joint = self._extend(
             np.ascontiguousarray(separators, np.intp),
             np.ascontiguousarray(candidates, np.intp),
             np.zeros(len(separators), np.intp) if first is None else first,
         )
+        return Extended(own, joint)
 
     @abstractmethod
     def _extend(self, separators: Array, candidates: Array, first: Array) -> tuple[Array, Array]:
@@ -63,7 +76,7 @@ class Costs(ABC):
 
     def of(self, variables: Indices) -> float:
         """Return the cost of one set."""
-        return float(self.extend([variables], [])[0][0])
+        return float(self.extend([variables], []).own[0])
 
     def on_fewer_rows(self, most: int) -> Costs:
         """Return costs that are good enough to nominate candidates, and may be quicker."""
@@ -74,15 +87,15 @@ class Costs(ABC):
         return View(self, variables)
 
     @cached_property
-    def singles(self) -> Array:
+    def singles(self) -> Bits:
         """The cost of each variable alone."""
-        return self.extend([()], np.arange(len(self)))[1][0]
+        return self.extend([()], np.arange(len(self))).joint[0]
 
 
 class CountedCosts(Costs):
     """Costs under a criterion, from sums over the cells of contingency tables."""
 
-    def __init__(self, cards: Array, total: float, criterion: str) -> None:
+    def __init__(self, cards: Sizes, total: float, criterion: str) -> None:
         self.cards, self.total, self.criterion = cards, total, criterion
         self.penalized = criterion != "likelihood"
 
@@ -158,7 +171,7 @@ class RowCosts(CountedCosts):
 class Derived(Costs):
     """Costs that are read from other costs."""
 
-    def __init__(self, costs: Costs, cards: Array) -> None:
+    def __init__(self, costs: Costs, cards: Sizes) -> None:
         self.costs, self.cards = costs, cards
         self.total, self.penalized = costs.total, costs.penalized
         self.nanoseconds, self.directed = costs.nanoseconds, costs.directed

@@ -14,7 +14,10 @@ Codes = NDArray[Any]  # levels of variables, as CODE
 Weights = NDArray[Any]  # a frequency for each row or value
 Counts = NDArray[Any]  # the weight of the rows in each cell of one table or of many
 Logs = NDArray[Any]  # natural logarithms of probabilities or of potentials
+Probabilities = NDArray[Any]  # or shares, which add up to 1 along some axis
+Bits = NDArray[Any]  # entropies, and the costs and gains made of them, per row
 Positions = NDArray[Any]  # indices into something else
+Sizes = NDArray[Any]  # numbers of levels. `cards` has each variable's, `scales` its ordered ones
 Mask = NDArray[np.bool_]
 
 #: The type of a code: a level of a variable, or any negative number for a gap.
@@ -29,7 +32,7 @@ class Levels(NamedTuple):
     counts follow by subtraction.
     """
 
-    cards: Array  # (d,) the number of levels
+    cards: Sizes  # (d,) the number of levels
     slots: Array  # (d + 1,) the first slot of each variable
     totals: Array  # (n_slots,) the weight of the rows in each slot
     total: float  # the weight of all rows
@@ -72,7 +75,7 @@ class Layout(NamedTuple):
     They are the axes of its table, in C order.
     """
 
-    cards: Array  # (d,)
+    cards: Sizes  # (d,)
     starts: Array  # (d + 1,) each step's range in members and strides
     members: Array
     strides: Array
@@ -82,7 +85,7 @@ class Layout(NamedTuple):
 class GapStore(NamedTuple):
     """Weighted rows that may have gaps, as one code per row and variable."""
 
-    cards: Array  # (d,)
+    cards: Sizes  # (d,)
     columns: Array  # (d, n) uint16; a gap has the code one past its variable's last level
     weights: Weights  # (n,), or empty if all are 1
     leaving: Weights  # (n,) weight times the weight that is left out at once; empty if that is 1

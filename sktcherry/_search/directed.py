@@ -1,7 +1,11 @@
 """The four searches on directed costs, where it matters which variable joins which.
 
 A tree is here a list of *families*: each variable after its separator, in the order added.
-A separator may have any size below k.
+A separator may have any size below k. The searches lower
+
+    cost(tree) = Σ_families cost(variable | separator),
+
+and here `Costs.extend` gives such a conditional cost as its `joint`.
 """
 
 from __future__ import annotations
@@ -13,9 +17,10 @@ import numpy as np
 
 from .._counting import TOLERANCE, Costs, Progress, silent, unrank
 from ..graph._junction_tree import Cluster
-from .exact import check_exact, first_least, optimal_clusters
+from .exact import check_exact, optimal_clusters
 from .greedy import grow_families
 from .prune import without
+from .ties import first_least
 
 _TRIPLE_WORK = 1e7  # rows times triples, to nominate the first cluster
 _FEWEST_ROWS = 400
@@ -56,35 +61,40 @@ def refined_families(
     """Improve the given trees, and `effort` more grown from random roots, and take the best."""
     if len(costs) <= _EXACT_UP_TO:
         return optimal_families(costs, k)
-    roots = [[(root,)] for root in rng.permutation(len(costs))[:effort].tolist()]
-    trees = [*starts, *([*root, *grow_families(costs, k, root)] for root in roots)]
+    trees = list(starts)
+    for root in rng.permutation(len(costs))[:effort].tolist():
+        trees.append([(root,), *grow_families(costs, k, [(root,)])])
     climbed = []
     for tree in trees:
         climbed.append(_climbed(costs, k, tree))
         progress("refinement", len(climbed), len(trees))
-    return climbed[first_least(np.array([families_cost(costs, tree) for tree in climbed]))]
+    return climbed[first_least([families_cost(costs, tree) for tree in climbed])]
 
 
 def families_cost(costs: Costs, tree: Iterable[Cluster]) -> float:
     """Return the sum of each variable's cost given its separator."""
-    return sum(float(costs.extend([family[:-1]], family[-1:])[1][0, 0]) for family in tree)
+    each = (costs.extend([separator], [variable]).joint.item() for *separator, variable in tree)
+    return sum(each)
 
 
 def _first_pair(costs: Costs, by_gain: bool) -> list[Cluster]:
+    """Return the families of the best pair, or of its first variable if no link pays."""
     everything = np.arange(len(costs))
-    losses = costs.extend(everything[:, None], everything)[1]  # [parent, child]
-    pays = losses < costs.singles
-    losses += -costs.singles if by_gain else costs.singles[:, None]
+    conditional = costs.extend(everything[:, None], everything).joint  # [parent, child]
+    # Minus the gain, or else the cost of the whole pair.
+    losses = conditional - costs.singles if by_gain else conditional + costs.singles[:, None]
     parent, child = divmod(first_least(losses.ravel()), len(costs))
-    return [(parent,), (parent, child)] if pays[parent, child] else [(parent,)]
+    link_pays = conditional[parent, child] < costs.singles[child]
+    return [(parent,), (parent, child)] if link_pays else [(parent,)]
 
 
 def _first_triple(costs: Costs, pair: list[Cluster]) -> list[Cluster]:
     """Look for three variables that depend on each other more than any two, as in a XOR."""
     d = len(costs)
     sampled = costs.on_fewer_rows(max(int(_TRIPLE_WORK / comb(d, 3)), _FEWEST_ROWS))
-    pairs = unrank(range(comb(d - 1, 2)), 2, d)
-    losses = sampled.extend(pairs, np.arange(d), first=pairs[:, 1] + 1)[1] - sampled.singles
+    pairs = unrank(range(comb(d - 1, 2)), 2, d)  # all that have a later variable
+    conditional = sampled.extend(pairs, np.arange(d), first=pairs[:, 1] + 1).joint
+    losses = conditional - sampled.singles  # (pairs, d)
     best, child = divmod(first_least(losses.ravel()), d)
     a, b = pairs[best].tolist()
     triple: list[Cluster] = [(a,), (a, b), (a, b, child)]
@@ -102,10 +112,7 @@ def _climbed(costs: Costs, k: int, tree: list[Cluster]) -> list[Cluster]:
     while improved:
         improved = False
         for variable in [family[-1] for family in tree[1:]]:
-            gone = {variable}
-            for family in tree:
-                if gone.intersection(family):
-                    gone.add(family[-1])
+            gone = _with_descendants(tree, variable)
             kept = [family for family in tree if family[-1] not in gone]
             if len(gone) > _MOST_REGROWN or not kept:
                 continue
@@ -114,3 +121,11 @@ def _climbed(costs: Costs, k: int, tree: list[Cluster]) -> list[Cluster]:
             if families_cost(costs, new) < families_cost(costs, old) - TOLERANCE:
                 tree, improved = [*kept, *new], True
     return tree
+
+
+def _with_descendants(tree: list[Cluster], variable: int) -> set[int]:
+    found = {variable}
+    for family in tree:
+        if not found.isdisjoint(family):
+            found.add(family[-1])
+    return found

@@ -1,10 +1,11 @@
 """The optimal tree, by dynamic programming over a clique and the variables below it.
 
-For a clique C and a set R of other variables:
+For a clique C and a set R of other variables, `branch` is the least cost of hanging R from C
+in one piece, and `forest` that of hanging it in any number of pieces:
 
-- ``branch[C, R]`` is the least cost of hanging R from C in one piece: a variable of R
-  joins C, or a part of it, and the rest of R hangs from that new cluster;
-- ``forest[C, R]`` is the least cost over all ways to split R into branches.
+    branch[C, R] = the least of  branch[C - u, R]                   for u in C,
+                            and  cost(v | C) + forest[C + v, R - v]  for v in R;
+    forest[C, R] = the least of  branch[C, P] + forest[C, R - P]    for P in R with R's first.
 
 R is a bit mask over the variables outside C. All cliques of one size, and all masks of
 one size, are computed together.
@@ -19,11 +20,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._counting import TOLERANCE, Costs, rank, subset_costs, unrank
-from .._kernels import Array
+from .._counting import Costs, rank, subset_costs, unrank
+from .._kernels import Array, Bits, Positions
 from ..graph import JunctionTree
 from ..graph._junction_tree import Cluster
 from .prune import prune
+from .ties import first_least
 
 MAX_STEPS = 4e9
 MAX_STATES = 4e7
@@ -55,47 +57,58 @@ def optimal_clusters(
     Each cluster brings one new variable, but for the first of a t-cherry tree.
     """
     d = len(costs)
-    reward = np.zeros((d, d))
+    reward = np.zeros((d, d))  # for each link
     for a, b in required:
         reward[a, b] = reward[b, a] = _REWARD
     sizes = _sizes(k, costs.penalized)
     whole = {} if costs.directed else {size: subset_costs(costs, size) for size in sizes}
-    program = _Program(d, sizes)
-    for size in sizes[:-1]:
-        cliques = _cliques(d, size)
-        if costs.directed:
-            steps = np.take_along_axis(
-                costs.extend(cliques.members, np.arange(d))[1], cliques.outside, 1
-            )
-        else:
-            steps = whole[size + 1][cliques.larger] - whole[size][:, None]
-        rewards = reward[cliques.members[:, :, None], cliques.outside[:, None, :]].sum(axis=1)
-        program.steps[size] = (steps - rewards).T
+    joining = {size: _joining_costs(costs, size, whole, reward) for size in sizes[:-1]}
+    program = _Program(d, sizes, joining)
     program.solve()
-    if costs.penalized:
-        return list(program.unfold(0, 0, 2**d - 1))
+    if costs.penalized:  # everything hangs from the empty clique
+        return list(program.unfold(size=0, clique=0, mask=2**d - 1))
     members = _cliques(d, k).members
-    rewards = reward[members[:, :, None], members[:, None, :]].sum(axis=(1, 2)) / 2
-    root = first_least(whole[k] - rewards + program.forest[k][-1])
-    return [tuple(members[root].tolist()), *program.unfold(k, root, 2 ** (d - k) - 1)]
+    inner_rewards = reward[members[:, :, None], members[:, None, :]].sum(axis=(1, 2)) / 2
+    all_others = 2 ** (d - k) - 1
+    root = first_least(whole[k] - inner_rewards + program.forest[k][all_others])
+    return [tuple(members[root].tolist()), *program.unfold(k, root, all_others)]
+
+
+def _joining_costs(costs: Costs, size: int, whole: dict[int, Bits], reward: Bits) -> Bits:
+    """Return cost(v | C) less the rewards for v's links, as (variable outside C, clique C).
+
+    `whole` has the costs of all subsets by size and rank, unless the costs are directed.
+    """
+    cliques = _cliques(len(costs), size)
+    if costs.directed:
+        with_any = costs.extend(cliques.members, np.arange(len(costs))).joint
+        conditional = np.take_along_axis(with_any, cliques.outside, axis=1)
+    else:
+        conditional = whole[size + 1][cliques.larger] - whole[size][:, None]
+    rewards = reward[cliques.members[:, :, None], cliques.outside[:, None, :]].sum(axis=1)
+    return (conditional - rewards).T
 
 
 def _sizes(k: int, penalized: bool) -> range:
+    """Return the sizes that a clique may have, as a cluster or as a separator."""
     return range(0 if penalized else k - 1, k + 1)
 
 
 def _affordable(d: int, k: int, penalized: bool) -> bool:
     sizes = _sizes(k, penalized)
-    steps = sum(comb(d, j) * 3 ** (d - j) for j in (sizes if penalized else [k]))
-    return steps <= MAX_STEPS and sum(comb(d, j) * 2 ** (d - j) for j in sizes) <= MAX_STATES
+    n_steps = sum(comb(d, size) * 3 ** (d - size) for size in (sizes if penalized else [k]))
+    n_states = sum(comb(d, size) * 2 ** (d - size) for size in sizes)
+    return n_steps <= MAX_STEPS and n_states <= MAX_STATES
 
 
 class _Cliques(NamedTuple):
-    members: Array  # (m, size)
-    outside: Array  # (m, d - size)
-    larger: Array  # (m, d - size) the rank with each outside variable added
-    smaller: Array  # (m, size) the rank with each member removed
-    holes: Array  # (m, size) the bit that this member then takes in a mask
+    """All m subsets of one size, by rank."""
+
+    members: Positions  # (m, size)
+    outside: Positions  # (m, d - size)
+    larger: Positions  # (m, d - size) the rank with each outside variable added
+    smaller: Positions  # (m, size) the rank with each member removed
+    holes: Positions  # (m, size) the bit that this member then takes in a mask
 
 
 @lru_cache(maxsize=32)
@@ -115,19 +128,22 @@ def _cliques(d: int, size: int) -> _Cliques:
 class _Program:
     """The two tables, indexed [size][mask, clique]."""
 
-    def __init__(self, d: int, sizes: range) -> None:
+    def __init__(self, d: int, sizes: range, joining: dict[int, Bits]) -> None:
         self.d, self.sizes = d, sizes
-        self.steps: dict[int, Array] = {}  # [size][outside variable, clique]: the cost of joining
+        self.joining = joining  # [size][outside variable, clique]
         shapes = {size: (2 ** (d - size), comb(d, size)) for size in sizes}
         self.branch = {size: np.full(shape, np.inf) for size, shape in shapes.items()}
         # In a t-cherry tree nothing but a branch hangs from a separator.
         self.forest = {s: np.zeros(shapes[s]) for s in sizes if s == 0 or s - 1 in sizes}
 
     def solve(self) -> None:
-        for count in range(1, self.d - min(self.forest) + 1):
+        """Fill both tables, for ever larger sets R and, within those, ever larger cliques."""
+        for n_hanging in range(1, self.d - min(self.forest) + 1):
             for size in self.sizes:
-                masks = np.flatnonzero(np.bitwise_count(np.arange(2 ** (self.d - size))) == count)
-                step = 1 + _BATCH // (comb(self.d, size) * max(2 ** (count - 1), self.d))
+                all_masks = np.arange(2 ** (self.d - size))
+                masks = np.flatnonzero(np.bitwise_count(all_masks) == n_hanging)
+                cells_per_mask = comb(self.d, size) * max(2 ** (n_hanging - 1), self.d)
+                step = 1 + _BATCH // cells_per_mask
                 for start in range(0, len(masks), step):
                     self._fill(size, masks[start : start + step])
 
@@ -135,20 +151,28 @@ class _Program:
         cliques = np.arange(comb(self.d, size))
         self.branch[size][masks] = self._attachments(size, cliques, masks).min(axis=0)
         if size in self.forest:
-            pieces = _first_pieces(masks)
-            totals = self.branch[size][pieces] + self.forest[size][masks[:, None] ^ pieces]
+            pieces = _first_pieces(masks)  # (masks, pieces)
+            rests = masks[:, None] ^ pieces
+            totals = self.branch[size][pieces] + self.forest[size][rests]
             self.forest[size][masks] = totals.min(axis=1)
 
-    def _attachments(self, size: int, cliques: Array, masks: Array) -> Array:
-        """Cost, as (option, mask, clique), dropping each member and then adding each variable."""
-        index, options = _cliques(self.d, size), []
+    def _attachments(self, size: int, cliques: Positions, masks: Array) -> Bits:
+        """Cost the ways to start a branch, as (option, mask, clique).
+
+        The options are to drop each member of the clique, and then to add each variable of R.
+        """
+        index = _cliques(self.d, size)
+        options = []
         if size - 1 in self.sizes:
-            wider = _insert_bit(masks[:, None], index.holes[cliques].T[:, None])
-            options.append(self.branch[size - 1][wider, index.smaller[cliques].T[:, None]])
+            holes = index.holes[cliques].T[:, None]  # (members, 1, cliques)
+            smaller = index.smaller[cliques].T[:, None]
+            options.append(self.branch[size - 1][_insert_bit(masks[:, None], holes), smaller])
         if size + 1 in self.sizes:
-            bits, larger = _bits(masks).T[:, :, None], index.larger.T[:, cliques][_bits(masks).T]
-            below = self.forest[size + 1][_delete_bit(masks[:, None], bits), larger]
-            options.append(below + self.steps[size][:, cliques][_bits(masks).T])
+            added = _bits(masks).T  # (variables of R, masks)
+            larger = index.larger.T[:, cliques][added]
+            rests = _delete_bit(masks[:, None], added[:, :, None])
+            joining = self.joining[size][:, cliques][added]
+            options.append(self.forest[size + 1][rests, larger] + joining)
         return np.concatenate(options)
 
     def unfold(self, size: int, clique: int, mask: int) -> Iterator[Cluster]:
@@ -161,6 +185,7 @@ class _Program:
             mask ^= piece
 
     def _unfold_branch(self, size: int, clique: int, mask: int) -> Iterator[Cluster]:
+        """Take the best option of `_attachments` again, and go on from where it leads."""
         index, masks = _cliques(self.d, size), np.array([mask])
         option = first_least(self._attachments(size, np.array([clique]), masks).ravel())
         n_drops = size if size - 1 in self.sizes else 0
@@ -174,14 +199,9 @@ class _Program:
             yield from self.unfold(size + 1, larger, int(_delete_bit(masks, bit)[0]))
 
 
-def first_least(values: Array) -> int:
-    """Return the position of the least cost. Ties go to the first."""
-    return int((values <= values.min() + TOLERANCE).argmax())
-
-
 def _bits(masks: Array) -> Array:
     """Return the positions of the set bits of masks that have equally many."""
-    is_set = masks[:, None] >> np.arange(int(masks.max()).bit_length()) & 1
+    is_set = (masks[:, None] >> np.arange(int(masks.max()).bit_length())) & 1
     return is_set.nonzero()[1].reshape(len(masks), -1)
 
 
@@ -194,9 +214,15 @@ def _first_pieces(masks: Array) -> Array:
     return pieces
 
 
-def _delete_bit(masks: Array, bit: Array) -> Array:
-    return masks & ((1 << bit) - 1) | masks >> (bit + 1) << bit
+def _delete_bit(masks: Array, bit: Positions) -> Array:
+    """Take a bit out, and move the higher ones down."""
+    lower = masks & ((1 << bit) - 1)
+    higher = masks >> (bit + 1)
+    return lower | (higher << bit)
 
 
-def _insert_bit(masks: Array, bit: Array) -> Array:
-    return masks & ((1 << bit) - 1) | masks >> bit << (bit + 1)
+def _insert_bit(masks: Array, bit: Positions) -> Array:
+    """Put a 0 in, and move the higher bits up."""
+    lower = masks & ((1 << bit) - 1)
+    higher = masks >> bit
+    return lower | (higher << (bit + 1))

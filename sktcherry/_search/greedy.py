@@ -1,4 +1,11 @@
-"""The greedy algorithms of the paper: one growth loop, with two weights and two starts."""
+"""The greedy algorithms of the paper: one growth loop, with two weights and two starts.
+
+Each step adds the hypercherry of largest weight: a new variable v, joined to a separator S
+that lies inside a cluster.
+
+    Szántai and Kovács (`by_gain`):  weight = cost(v) - cost(v | S)
+    Malvestuto:                      weight =         - cost(v | S)
+"""
 
 from __future__ import annotations
 
@@ -10,11 +17,15 @@ import numpy as np
 from .._counting import TOLERANCE, Costs, Pairs, Progress, Workers, silent
 from ..graph import JunctionTree
 from ..graph._junction_tree import Cluster
+from .links import pair_of
 from .prune import prune
 from .start import first_cluster
+from .ties import first_largest
 
 SZANTAI_KOVACS = "szantai-kovacs"
 MALVESTUTO = "malvestuto"
+
+_AT_ONCE = 1 << 20  # separators times variables
 
 
 def greedy_tree(costs: Costs, k: int, algorithm: str, start: str, workers: Workers) -> JunctionTree:
@@ -42,13 +53,15 @@ def _grow_pairs(costs: Pairs, first: Cluster, by_gain: bool, progress: Progress)
     # weights[p, v] is that of v joining p. It is set to -inf once v is in the tree.
     weights = costs.singles[:, None] - costs.joint + (costs.singles if by_gain else 0)
     weights[:, first] = -np.inf
-    best, is_in = weights[first, :].max(axis=0), np.isin(np.arange(d), first)
+    best = weights[first, :].max(axis=0)  # (d,) each variable's weight from its best parent
+    is_in = np.isin(np.arange(d), first)
     clusters = [first]
     for step in range(1, d - 1):
-        variable = int((best >= best.max() - TOLERANCE).argmax())
-        parent = int((is_in & (weights[:, variable] >= best[variable] - TOLERANCE)).argmax())
-        clusters.append((min(parent, variable), max(parent, variable)))
-        is_in[variable], weights[:, variable], best[variable] = True, -np.inf, -np.inf
+        variable = first_largest(best)
+        is_best_parent = is_in & (weights[:, variable] >= best[variable] - TOLERANCE)
+        clusters.append(pair_of(int(is_best_parent.argmax()), variable))
+        is_in[variable] = True
+        weights[:, variable] = best[variable] = -np.inf
         np.maximum(best, weights[variable], out=best)
         progress("growth", step, d - 2)
     return clusters
@@ -75,8 +88,7 @@ def grow_families(
 ) -> list[Cluster]:
     """Add the best admissible hypercherry until every variable is in the tree.
 
-    Its weight is the variable's gain from the separator if `by_gain`, and otherwise minus
-    its conditional entropy. Each is returned as its separator and then its variable.
+    Each is returned as a *family*: its separator, and then its variable.
     """
     frontier = Frontier(costs, clusters, by_gain)
     frontier.offer(separators_in(clusters, k, costs.penalized))
@@ -84,8 +96,9 @@ def grow_families(
     n_steps = len(frontier.outside)
     for step in range(1, n_steps + 1):
         variable, separator = frontier.pop()
-        added.append((*separator, variable))
-        frontier.offer(s for s in separators_in(added[-1:], k, costs.penalized) if variable in s)
+        family = (*separator, variable)
+        added.append(family)
+        frontier.offer(s for s in separators_in([family], k, costs.penalized) if variable in s)
         progress("growth", step, n_steps)
     return added
 
@@ -115,28 +128,28 @@ class Frontier:
         ordered = sorted(separators)
         for size in sorted(set(map(len, ordered))):
             batch = [s for s in ordered if len(s) == size]
-            step = 1 + (1 << 20) // len(self.outside)
+            step = 1 + _AT_ONCE // len(self.outside)
             for start in range(0, len(batch), step):
                 self._score(batch[start : start + step])
 
     def _score(self, separators: list[Cluster]) -> None:
-        own, joint = self.costs.extend(separators, self.outside)
-        weights = own[:, None] - joint  # (separators, outside) minus each conditional cost
+        weights = -self.costs.extend(separators, self.outside).conditional  # (separators, outside)
         top = weights.max(axis=0)
-        margin = top - self._best[self.outside]
-        choice = (weights >= top - TOLERANCE).argmax(axis=0) + len(self._offered)
+        choice = len(self._offered) + (weights >= top - TOLERANCE).argmax(axis=0)
         self._offered += separators
-        better = margin > TOLERANCE
-        is_tied = np.abs(margin) <= TOLERANCE
-        for i in np.flatnonzero(is_tied):  # the smaller separator wins, and then the earlier
-            new, old = self._offered[choice[i]], self._offered[self._choice[self.outside[i]]]
-            better[i] = (len(new), new) < (len(old), old)
-        improved = self.outside[better]
-        self._best[improved], self._choice[improved] = top[better], choice[better]
+        margin = top - self._best[self.outside]
+        is_better = margin > TOLERANCE
+        for i in np.flatnonzero(np.abs(margin) <= TOLERANCE):
+            new = self._offered[choice[i]]
+            old = self._offered[self._choice[self.outside[i]]]
+            is_better[i] = (len(new), new) < (len(old), old)  # the smaller, and then the earlier
+        improved = self.outside[is_better]
+        self._best[improved] = top[is_better]
+        self._choice[improved] = choice[is_better]
 
     def pop(self) -> tuple[int, Cluster]:
         """Take out the variable of largest weight, and return it with its separator."""
         weights = (self._best + self._bonus)[self.outside]
-        variable = int(self.outside[(weights >= weights.max() - TOLERANCE).argmax()])
+        variable = int(self.outside[first_largest(weights)])
         self.outside = self.outside[self.outside != variable]
         return variable, self._offered[self._choice[variable]]

@@ -16,13 +16,15 @@ from itertools import combinations
 import numpy as np
 
 from .._counting import Costs, Derived
-from .._kernels import Array
+from .._kernels import Bits, Positions
 from ..graph._junction_tree import Cluster, adjacency, links, maximal
 
 Pair = tuple[int, int]
+Graph = dict[int, set[int]]  # each variable's neighbours
 
 _REWARD = 1e4  # bits
 _MOST_STATES = 200_000  # of the search for a triangulation
+_MOST_SUSPECTS = 50  # links that are left out in turn, for an error message
 
 
 @dataclass(frozen=True)
@@ -37,19 +39,16 @@ class Links:
 
     def relabelled(self, names: Sequence[int] | Mapping[int, int]) -> Links:
         """Call each variable v ``names[v]``."""
-        pairs = (
-            frozenset(pair_of(names[a], names[b]) for a, b in own)
-            for own in (self.required, self.forbidden)
+        return Links(
+            required=frozenset(pair_of(names[a], names[b]) for a, b in self.required),
+            forbidden=frozenset(pair_of(names[a], names[b]) for a, b in self.forbidden),
         )
-        return Links(*pairs)
 
     def without(self, variable: int) -> Links:
         """Drop the links of one variable."""
         return Links(
-            *(
-                frozenset(p for p in own if variable not in p)
-                for own in (self.required, self.forbidden)
-            )
+            required=frozenset(pair for pair in self.required if variable not in pair),
+            forbidden=frozenset(pair for pair in self.forbidden if variable not in pair),
         )
 
     def allow(self, cluster: Iterable[int]) -> bool:
@@ -69,38 +68,36 @@ class Links:
             raise UnmetLinksError(self._culprits(k))
         return maximal(clusters[::-1])
 
-    def _eliminate(
-        self, graph: dict[int, set[int]], k: int, failed: set[frozenset[int]]
-    ) -> list[Cluster] | None:
-        """Remove the variables in turn, linking each one's neighbours. Backtrack if stuck."""
+    def _eliminate(self, graph: Graph, k: int, failed: set[frozenset[int]]) -> list[Cluster] | None:
+        """Remove the variables in turn, linking each one's neighbours. Backtrack if stuck.
+
+        Returns the cluster of each removal, or None. `failed` gathers the sets of remaining
+        variables from which there was no way on.
+        """
         clusters: list[Cluster] = []
         while graph:
-            options = [
-                v for v, others in graph.items() if len(others) < k and self.allow({v, *others})
-            ]
+            removable = [v for v in graph if len(graph[v]) < k and self.allow({v, *graph[v]})]
             # Removing a variable whose neighbours are all linked can do no harm.
-            safe = next(
-                (v for v in options if all(b in graph[a] for a, b in combinations(graph[v], 2))),
-                None,
-            )
+            safe = next((v for v in removable if _are_linked(graph, graph[v])), None)
             if safe is None:
                 break
-            clusters.append(tuple(sorted({safe, *graph[safe]})))
+            clusters.append(_with_neighbours(graph, safe))
             graph = _removed(graph, safe)
         if not graph:
             return clusters
         if frozenset(graph) in failed or len(failed) > _MOST_STATES:
             return None
-        for variable in sorted(options, key=lambda v: len(graph[v])):
-            if (rest := self._eliminate(_removed(graph, variable), k, failed)) is not None:
-                return [*clusters, tuple(sorted({variable, *graph[variable]})), *rest]
+        for variable in sorted(removable, key=lambda v: len(graph[v])):
+            rest = self._eliminate(_removed(graph, variable), k, failed)
+            if rest is not None:
+                return [*clusters, _with_neighbours(graph, variable), *rest]
         failed.add(frozenset(graph))
         return None
 
     def _culprits(self, k: int) -> list[Pair]:
         """Narrow the required links down to some that cannot be met together."""
         needed = set(self.required)
-        for pair in sorted(needed)[:50]:
+        for pair in sorted(needed)[:_MOST_SUSPECTS]:
             if self._eliminate(adjacency(needed - {pair}), k, set()) is None:
                 needed.remove(pair)
         return sorted(needed)
@@ -115,13 +112,20 @@ def pair_of(a: int, b: int) -> Pair:
     return (a, b) if a < b else (b, a)
 
 
-def _removed(graph: dict[int, set[int]], variable: int) -> dict[int, set[int]]:
-    others = graph[variable]
-    return {
-        v: (own | others) - {v, variable} if v in others else own
-        for v, own in graph.items()
-        if v != variable
-    }
+def _are_linked(graph: Graph, variables: Iterable[int]) -> bool:
+    return all(b in graph[a] for a, b in combinations(variables, 2))
+
+
+def _with_neighbours(graph: Graph, variable: int) -> Cluster:
+    return tuple(sorted({variable, *graph[variable]}))
+
+
+def _removed(graph: Graph, variable: int) -> Graph:
+    """Return the graph without a variable, and with its neighbours linked to each other."""
+    result = {v: own for v, own in graph.items() if v != variable}
+    for neighbour in graph[variable]:
+        result[neighbour] = (graph[neighbour] | graph[variable]) - {neighbour, variable}
+    return result
 
 
 class Constrained(Derived):
@@ -130,19 +134,22 @@ class Constrained(Derived):
     def __init__(self, costs: Costs, rewarded: Iterable[Pair], forbidden: Iterable[Pair]) -> None:
         super().__init__(costs, costs.cards)
         self.singles, self.penalized, self.directed = costs.singles, True, True
+        # What each link adds to the cost, by both of its ends.
         self._changes: dict[int, dict[int, float]] = defaultdict(dict)
         for pairs, change in ((rewarded, -_REWARD), (forbidden, np.inf)):
             for a, b in pairs:
                 self._changes[a][b] = self._changes[b][a] = change
 
-    def _extend(self, separators: Array, candidates: Array, first: Array) -> tuple[Array, Array]:
-        own, joint = self.costs.extend(separators, candidates, first)
-        costs = joint - own[:, None]
+    def _extend(
+        self, separators: Positions, candidates: Positions, first: Positions
+    ) -> tuple[Bits, Bits]:
+        costs = self.costs.extend(separators, candidates, first).conditional
         for line, separator in zip(costs, separators.tolist()):
-            changes = np.zeros(len(self))
+            changes = np.zeros(len(self))  # to each variable's cost given this separator
             changes[separator] = np.inf
             for member in separator:
-                changes[list(self._changes[member])] += list(self._changes[member].values())
+                of_links = self._changes[member]
+                changes[list(of_links)] += list(of_links.values())
             line += changes[candidates]
         return np.zeros(len(separators)), costs
 

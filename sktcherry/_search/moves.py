@@ -15,9 +15,10 @@ import numpy as np
 from .._counting import TOLERANCE, Memo, View
 from ..graph import JunctionTree
 from ..graph._junction_tree import Cluster, holders_of, links, maximal
-from .exact import first_least, optimal_clusters
+from .exact import optimal_clusters
 from .greedy import grow, separators_in
 from .prune import prune, without
+from .ties import first_least
 
 _WINDOW_SUBSETS = 90
 _PENALIZED_WINDOW = 7  # variables; all their subsets are candidates
@@ -37,11 +38,9 @@ class Climber:
 
     def __init__(self, costs: Memo, k: int) -> None:
         self.costs, self.k = costs, k
+        # The windows, with their borders, that are known to be optimal.
         self._solved: set[tuple[frozenset[Cluster], frozenset[Cluster]]] = set()
-        self._window_size = _PENALIZED_WINDOW
-        if not costs.penalized:
-            sizes = range(k + 1, k + 7)
-            self._window_size = max(w for w in sizes if w == k + 1 or comb(w, k) <= _WINDOW_SUBSETS)
+        self._window_size = _PENALIZED_WINDOW if costs.penalized else _widest_window(k)
 
     def climb(self, tree: JunctionTree, rng: np.random.Generator) -> JunctionTree:
         """Take moves until a whole sweep finds none."""
@@ -63,6 +62,7 @@ class Climber:
         return (cluster for cluster in self.tree.clusters if cluster in self._around)
 
     def _adopt(self, tree: JunctionTree, cost: float) -> None:
+        """Take a tree, and list the clusters around each."""
         self.tree, self.cost = tree, cost
         self._around: dict[Cluster, list[Cluster]] = {cluster: [] for cluster in tree}
         for i, j in tree.edges:
@@ -70,6 +70,7 @@ class Climber:
             self._around[tree.clusters[j]].append(tree.clusters[i])
 
     def _try(self, clusters: Iterable[Cluster]) -> None:
+        """Adopt the tree of these clusters if it is better."""
         tree = JunctionTree(clusters)
         if (cost := tree_cost(self.costs, tree)) < self.cost - TOLERANCE:
             self._adopt(tree, cost)
@@ -97,27 +98,27 @@ class Climber:
         return found
 
     def _reattach_leaves(self) -> None:
-        """Move each variable that lies in one cluster to its best separator in the tree."""
+        """Move each *leaf*, a variable that lies in one cluster, to its best separator."""
         clusters = list(self.tree)
-        leaves = {v: min(at) for v, at in holders_of(clusters).items() if len(at) == 1}
+        homes = {v: min(at) for v, at in holders_of(clusters).items() if len(at) == 1}
         separators = sorted(separators_in(clusters, self.k, self.costs.penalized))
-        columns = np.array([*leaves, -1])
-        lines = np.array([line[columns] for line in self.costs.lines(separators)])
-        conditional = lines[:, :-1] - lines[:, -1:]  # (separators, leaves) cost(leaf | separator)
         holders = holders_of(separators)
+        wanted = np.array([*homes, -1])
+        lines = np.array([line[wanted] for line in self.costs.lines(separators)])
+        conditional = lines[:, :-1] - lines[:, -1:]  # (separators, leaves) cost(leaf | separator)
         joined: set[int] = set()  # variables that have taken a leaf, and so are leaves no more
-        for column, (leaf, position) in enumerate(leaves.items()):
-            own = list(holders.get(leaf, ()))
-            conditional[own, column] = np.inf
+        for column, (leaf, home) in enumerate(homes.items()):
+            with_leaf = list(holders.get(leaf, ()))
+            conditional[with_leaf, column] = np.inf
             best = first_least(conditional[:, column])
-            rest = without(clusters[position], leaf)
-            now = self.costs.of(clusters[position]) - self.costs.of(rest)
-            if leaf not in joined and conditional[best, column] < now - TOLERANCE:
-                clusters[position] = rest
+            rest = without(clusters[home], leaf)
+            present_cost = self.costs.of(clusters[home]) - self.costs.of(rest)
+            if leaf not in joined and conditional[best, column] < present_cost - TOLERANCE:
+                clusters[home] = rest
                 clusters.append(tuple(sorted((*separators[best], leaf))))
                 joined.update(separators[best])
-                conditional[own] = np.inf
-        self._try(c for c in clusters if c)
+                conditional[with_leaf] = np.inf  # these separators are gone from the tree
+        self._try(cluster for cluster in clusters if cluster)
 
     def _rehang(self, top: Cluster) -> None:
         """Hang a subtree elsewhere, by trading one variable of its separator for another."""
@@ -129,57 +130,81 @@ class Climber:
 
     def _trade(self, top: Cluster, parent: Cluster, old: int) -> bool:
         """Put the best other variable in the place of `old` below an edge. Tell if that pays."""
-        branch = self._walk(top, parent, lambda c: old in c, _MAX_REHUNG)
+        branch = self._walk(top, parent, lambda cluster: old in cluster, _MAX_REHUNG)
         if not branch:
             return False
-        staying = set(top).intersection(parent) - {old}
+        staying = set(_shared(top, parent)) - {old}
         hosts = self._walk(parent, top, staying.issubset)
-        options = sorted({v for cluster, _ in hosts for v in cluster}.difference(top))
-        clusters = self.costs.lines([without(cluster, old) for cluster, _ in branch])
-        separators = self.costs.lines([without(_shared(*edge), old) for edge in branch])
-        branch_costs = np.sum(clusters, axis=0) - np.sum(separators, axis=0)  # by who stands in
-        best = first_least(branch_costs[[old, *options]])  # 0 keeps the old variable
-        if best:
-            moved = [tuple(sorted((*without(c, old), options[best - 1]))) for c, _ in branch]
-            self._replace((cluster for cluster, _ in branch), moved)
-        return bool(best)
+        others = sorted({v for host, _ in hosts for v in host}.difference(top))
+        rests = [without(cluster, old) for cluster, _ in branch]
+        separators = [without(_shared(*edge), old) for edge in branch]
+        # The cost of the branch with each variable in the place of the old one.
+        with_each = np.sum(self.costs.lines(rests), 0) - np.sum(self.costs.lines(separators), 0)
+        options = [old, *others]
+        new = options[first_least(with_each[options])]
+        if new == old:
+            return False
+        moved = [tuple(sorted((*rest, new))) for rest in rests]
+        self._replace((cluster for cluster, _ in branch), moved)
+        return True
 
     def _solve_window(self, centre: Cluster, rng: np.random.Generator) -> None:
         """Rebuild some adjacent clusters optimally. With two of them, this is a flip."""
-        window, variables = [centre], set(centre)
-        for cluster in window:
-            for i in rng.permutation(len(self._around[cluster])):
-                other = self._around[cluster][i]
-                if other not in window and len(variables.union(other)) <= self._window_size:
-                    window.append(other)
-                    variables.update(other)
-        border = {_shared(c, o) for c in window for o in self._around[c] if o not in window}
+        window = self._window_around(centre, rng)
+        border = {
+            _shared(cluster, other)
+            for cluster in window
+            for other in self._around[cluster]
+            if other not in window
+        }
         key = (frozenset(window), frozenset(border))
         if len(window) == 1 or key in self._solved:
             return
-        names = sorted(variables)
+        before = self.cost
+        clusters = self._optimal_in(window, border)
+        if set(clusters) != set(window):
+            self._replace(window, clusters)
+        if self.cost == before:
+            self._solved.add(key)
+
+    def _window_around(self, centre: Cluster, rng: np.random.Generator) -> list[Cluster]:
+        """Gather adjacent clusters, the nearest first, while their variables are few enough."""
+        window, variables = [centre], set(centre)
+        for cluster in window:
+            around = self._around[cluster]
+            for other in (around[i] for i in rng.permutation(len(around))):
+                if other not in window and len(variables.union(other)) <= self._window_size:
+                    window.append(other)
+                    variables.update(other)
+        return window
+
+    def _optimal_in(self, window: list[Cluster], border: set[Cluster]) -> list[Cluster]:
+        """Find the best clusters of a window's variables that keep its `border` separators."""
+        names = sorted({v for cluster in window for v in cluster})
         required = [(names.index(a), names.index(b)) for a, b in links(border)]
         # The memo would count each of the window's subsets against every variable of the table.
         is_wide = self.k >= _WIDE
         costs = self.costs.costs.among(np.array(names)) if is_wide else View(self.costs, names)
         best = optimal_clusters(costs, min(self.k, len(names)), required)
-        clusters = maximal([tuple(names[v] for v in cluster) for cluster in best])
-        before = self.cost
-        if set(clusters) != set(window):
-            self._replace(window, clusters)
-        if self.cost == before:
-            self._solved.add(key)
+        return maximal([tuple(names[v] for v in cluster) for cluster in best])
 
     def _regrow_branches(self, rng: np.random.Generator) -> None:
         """Remove a few small subtrees, and grow their variables back greedily."""
         sides = [(top, parent) for top in self.tree for parent in self._around[top]]
         for i in rng.permutation(len(sides))[:_REGROWTHS]:
             top, parent = sides[i]
-            if parent in self._around.get(top, ()):
-                gone = {c for c, _ in self._walk(top, parent, bool, _MAX_REGROWN)}
-                if gone:
-                    self._try(grow(self.costs, self.k, [c for c in self.tree if c not in gone]))
+            if parent not in self._around.get(top, ()):  # an earlier regrowth took the edge
+                continue
+            subtree = self._walk(top, parent, lambda _: True, _MAX_REGROWN)
+            if gone := {cluster for cluster, _ in subtree}:
+                kept = [cluster for cluster in self.tree if cluster not in gone]
+                self._try(grow(self.costs, self.k, kept))
 
 
 def _shared(a: Cluster, b: Cluster) -> Cluster:
     return tuple(v for v in a if v in b)
+
+
+def _widest_window(k: int) -> int:
+    """Return the number of variables whose k-subsets are few enough to solve at every cluster."""
+    return max([k + 1, *(w for w in range(k + 2, k + 7) if comb(w, k) <= _WINDOW_SUBSETS)])

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from math import prod
 
-from .._kernels import Array
+from .._kernels import Sizes
 from ..graph._junction_tree import Cluster
 from .links import Links
 
@@ -14,11 +14,12 @@ _MOST_HOSTS = 32
 
 
 def padded(
-    steps: Sequence[Cluster], k: int, cards: Array, most_cells: int, constraints: Links
+    steps: Sequence[Cluster], k: int, cards: Sizes, most_cells: int, constraints: Links
 ) -> list[Cluster]:
     """Give each family k - 1 parents, or as many as size and constraints allow.
 
-    Each family is a variable after its parents, in the order added.
+    Each family is a variable after its parents, in the order added. Its further parents come
+    from a *host*: an earlier family that holds those it has.
     """
     sizes = cards.tolist()
     result: list[Cluster] = []
@@ -26,8 +27,10 @@ def padded(
     roomiest: Cluster = ()  # the best host for a variable without parents
 
     def filled(parents: Sequence[int], host: Cluster, variable: int) -> Cluster:
-        chosen, cells = list(parents), sizes[variable] * prod(sizes[v] for v in parents)
-        for filler in sorted(set(host).difference(parents), key=lambda v: (sizes[v], v)):
+        chosen = list(parents)
+        cells = sizes[variable] * prod(sizes[v] for v in parents)
+        smallest_first = sorted(set(host).difference(parents), key=lambda v: (sizes[v], v))
+        for filler in smallest_first:
             if not constraints.allow((filler, variable)):
                 continue
             cells *= sizes[filler]
@@ -37,6 +40,7 @@ def padded(
         return (*chosen, variable)
 
     def merit(family: Cluster) -> tuple[int, int]:
+        """Prefer more parents, and then fewer cells."""
         return len(family), -prod(sizes[v] for v in family)
 
     for *parents, variable in steps:

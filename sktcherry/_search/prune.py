@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import combinations
 
 from .._counting import TOLERANCE, Costs
 from ..graph._junction_tree import Cluster, maximal
+from .ties import first_least
 
 
 def without(cluster: Cluster, *variables: int) -> Cluster:
@@ -24,23 +25,30 @@ def prune(costs: Costs, clusters: Sequence[Cluster]) -> list[Cluster]:
     if not costs.penalized:
         return list(clusters)
     cost = cache(costs.of)
-
-    def worth(cluster: Cluster, a: int, b: int) -> float:
-        apart = cost(without(cluster, a)) + cost(without(cluster, b)) - cost(without(cluster, a, b))
-        return apart - cost(cluster)
-
     current = maximal(clusters)
     while True:
         uses = Counter(link for cluster in current for link in combinations(cluster, 2))
         pruned = []
         for cluster in current:
-            free = {ab: worth(cluster, *ab) for ab in combinations(cluster, 2) if uses[ab] == 1}
-            least = min(free.values(), default=1.0)
-            if least > TOLERANCE:
-                pruned.append(cluster)
-            else:
-                a, b = next(link for link in free if free[link] <= least + TOLERANCE)
-                pruned += [without(cluster, b), without(cluster, a)]
+            removable = [link for link in combinations(cluster, 2) if uses[link] == 1]
+            pruned += _without_weakest(cluster, removable, cost)
         if pruned == current:
             return current
         current = maximal(pruned)
+
+
+def _without_weakest(
+    cluster: Cluster, removable: Sequence[tuple[int, int]], cost: Callable[[Cluster], float]
+) -> list[Cluster]:
+    """Split a cluster C at its weakest link a-b, if that is worth nothing:
+
+    worth = cost(C - a) + cost(C - b) - cost(C - a - b) - cost(C).
+    """
+    worths = []
+    for a, b in removable:
+        apart = cost(without(cluster, a)) + cost(without(cluster, b)) - cost(without(cluster, a, b))
+        worths.append(apart - cost(cluster))
+    if not worths or min(worths) > TOLERANCE:
+        return [cluster]
+    a, b = removable[first_least(worths)]
+    return [without(cluster, b), without(cluster, a)]

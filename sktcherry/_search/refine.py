@@ -9,9 +9,9 @@ import numpy as np
 from .._counting import Memo, Workers
 from ..graph import JunctionTree, embed_in_t_cherry
 from ..graph._junction_tree import Cluster
-from .exact import first_least
 from .greedy import grow
 from .moves import Climber, tree_cost
+from .ties import first_least
 
 _STARTS_PER_ROUND = 3
 
@@ -28,7 +28,7 @@ def refined_tree(
     """Climb from the better greedy tree, from `init`, and from `effort` more starts."""
 
     def best_of(trees: Sequence[JunctionTree]) -> JunctionTree:
-        return trees[first_least(np.array([tree_cost(costs, tree) for tree in trees]))]
+        return trees[first_least([tree_cost(costs, tree) for tree in trees])]
 
     climber = Climber(costs, k)
     best = climber.climb(best_of(greedy), rng)
@@ -63,7 +63,8 @@ def _random_cluster(costs: Memo, k: int, rng: np.random.Generator) -> Cluster:
         return (int(rng.integers(len(costs))),)
     cluster = tuple(sorted(rng.choice(len(costs), 2, replace=False).tolist()))
     while len(cluster) < k:
-        losses = costs.lines([cluster])[0][:-1] - costs.singles
+        (line,) = costs.lines([cluster])
+        losses = line[:-1] - costs.singles  # minus each variable's gain, but for a constant
         losses[list(cluster)] = np.inf
         cluster = tuple(sorted((*cluster, first_least(losses))))
     return cluster

@@ -1,4 +1,11 @@
-"""Run the search that the parameters ask for."""
+"""Run the search that the parameters ask for.
+
+There are two kinds of costs, and each of the four algorithms has a form for both.
+
+- With costs of sets, a tree costs  Σ_clusters cost(C) - Σ_separators cost(S).
+- With *directed* costs it is built a variable at a time, and costs  Σ_v cost(v | its separator).
+  Held-out gains, gaps and constraints on links all give such costs.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._counting import Costs, Memo, View, Workers
-from .._kernels import Array, Positions
+from .._kernels import Positions, Sizes
 from ..graph import JunctionTree
 from ..graph._junction_tree import Cluster, families, from_families, links, relabelled
 from .directed import greedy_families, optimal_families, refined_families
@@ -32,6 +39,11 @@ class Found(NamedTuple):
     start: str | None = None  # how the first cluster was sought, if one was
     order: Sequence[int] = ()  # of the variables, if the costs were directed
 
+    @classmethod
+    def of_families(cls, steps: Sequence[Cluster], start: str | None = None) -> Found:
+        """Join families, each a variable after its parents, and remember their order."""
+        return cls(from_families(steps), start, [family[-1] for family in steps])
+
 
 @dataclass(frozen=True)
 class Search:
@@ -46,7 +58,7 @@ class Search:
     seed: int = 0
     links: Links = field(default_factory=Links)
 
-    def start_for(self, cards: Array, n_rows: float) -> str:
+    def start_for(self, cards: Sizes, n_rows: float) -> str:
         """Resolve start="auto". For pairs there is no beam to choose."""
         k = min(self.k, len(cards))
         return choose_start(cards, n_rows, k) if self.start == "auto" or k <= 2 else self.start
@@ -65,11 +77,11 @@ class Search:
         if costs.directed:
             return search._run_directed(costs, workers)
         if algorithm in (SZANTAI_KOVACS, MALVESTUTO) and not costs.penalized:
-            return search._run(costs, workers)
+            return search._run_on_sets(costs, workers)
         # The other searches root the tree, or draw their moves, by position.
         order = _by_cost(costs)
-        tree, start, _ = search.on_variables(order)._run(View(costs, order), workers)
-        return Found(relabelled(tree, order.tolist()), start)
+        found = search.on_variables(order)._run_on_sets(View(costs, order), workers)
+        return Found(relabelled(found.tree, order.tolist()), found.start)
 
     def on_variables(self, order: Positions) -> Search:
         """Return the same search, for the variables renumbered as they come in `order`."""
@@ -80,55 +92,58 @@ class Search:
             links=self.links.relabelled(places),
         )
 
-    def _run(self, costs: Costs, workers: Workers) -> Found:
-        k = self.k
+    def _run_on_sets(self, costs: Costs, workers: Workers) -> Found:
         if self.algorithm == "exact":
-            return Found(optimal_tree(costs, k))
+            return Found(optimal_tree(costs, self.k))
         start = self.start_for(costs.cards, costs.total)
         if self.algorithm != "refined":
-            return Found(greedy_tree(costs, k, self.algorithm, start, workers), start)
-        trees = [greedy_tree(costs, k, a, start, workers) for a in (SZANTAI_KOVACS, MALVESTUTO)]
+            return Found(greedy_tree(costs, self.k, self.algorithm, start, workers), start)
+        greedy = [
+            greedy_tree(costs, self.k, algorithm, start, workers)
+            for algorithm in (SZANTAI_KOVACS, MALVESTUTO)
+        ]
         rng = np.random.default_rng(self.seed)
-        return Found(
-            refined_tree(Memo(costs), k, trees, self.init, self.effort, rng, workers), start
-        )
+        tree = refined_tree(Memo(costs), self.k, greedy, self.init, self.effort, rng, workers)
+        return Found(tree, start)
 
     def _run_constrained(self, costs: Costs, needed: list[Cluster], workers: Workers) -> Found:
+        """`needed` are the clusters of a triangulation of the required links."""
         if self.algorithm == "exact":
             search, rewarded = self, sorted(self.links.required)
         else:
             # Separators of any size are tried, and without a penalty clusters grow to the end.
             deepest = self.k if costs.penalized else max([DEEPEST, *map(len, needed)])
             start = "beam" if needed else self.start  # the best triple may be no start for the rest
-            search, rewarded = replace(self, k=min(self.k, deepest), start=start), links(needed)
-        found = search._run_directed(Constrained(costs, rewarded, self.links.forbidden), workers)
+            search = replace(self, k=min(self.k, deepest), start=start)
+            rewarded = links(needed)
+        constrained = Constrained(costs, rewarded, self.links.forbidden)
+        found = search._run_directed(constrained, workers)
         if broken := self.links.broken_by(found.tree):  # their table would be too large
             raise UnmetLinksError(broken)
         return found
 
     def _run_directed(self, costs: Costs, workers: Workers) -> Found:
-        k, is_exact = self.k, self.algorithm == "exact"
-        start = None if is_exact else self.start_for(costs.cards, costs.total)
-        if start is None:
-            steps = optimal_families(costs, k)
-        elif self.algorithm != "refined":
-            steps = greedy_families(
-                costs, k, self.algorithm == SZANTAI_KOVACS, start, workers.progress
-            )
-        else:
-            starts = [greedy_families(costs, k, by_gain, start) for by_gain in (True, False)]
-            starts += [families(self.init)] if self.init else []
-            rng = np.random.default_rng(self.seed)
-            steps = refined_families(costs, k, starts, self.effort, rng, workers.progress)
-        return Found(from_families(steps), start, [family[-1] for family in steps])
+        k, progress = self.k, workers.progress
+        if self.algorithm == "exact":
+            return Found.of_families(optimal_families(costs, k))
+        start = self.start_for(costs.cards, costs.total)
+        if self.algorithm != "refined":
+            by_gain = self.algorithm == SZANTAI_KOVACS
+            return Found.of_families(greedy_families(costs, k, by_gain, start, progress), start)
+        trees = [greedy_families(costs, k, by_gain, start) for by_gain in (True, False)]
+        if self.init:
+            trees.append(families(self.init))
+        rng = np.random.default_rng(self.seed)
+        best = refined_families(costs, k, trees, self.effort, rng, progress)
+        return Found.of_families(best, start)
 
 
 def _by_cost(costs: Costs) -> Positions:
     """Sort the variables by their own cost, and those that tie by their costs in all pairs."""
-    own = costs.singles.round(9)
-    _, group, sizes = np.unique(own, return_inverse=True, return_counts=True)
-    everything, in_pairs = np.arange(len(costs)), np.zeros(len(costs))
-    for variable in np.flatnonzero(sizes[group] > 1).tolist():
-        others = everything[everything != variable]
-        in_pairs[variable] = costs.extend([[variable]], others)[1].sum()
-    return np.lexsort([in_pairs.round(7), -own])
+    alone = costs.singles.round(9)
+    _, group, group_sizes = np.unique(alone, return_inverse=True, return_counts=True)
+    in_pairs = np.zeros(len(costs))
+    for variable in np.flatnonzero(group_sizes[group] > 1).tolist():
+        others = np.delete(np.arange(len(costs)), variable)
+        in_pairs[variable] = costs.extend([[variable]], others).joint.sum()
+    return np.lexsort([in_pairs.round(7), -alone])

@@ -1,7 +1,13 @@
 """The first cluster: the only step that looks at all k-subsets.
 
 Szántai and Kovács start from the hypercherry of largest weight, and Malvestuto from the
-cluster of least entropy. Here both are a *merit* to maximize, and `by_gain` picks the first.
+cluster of least entropy. Here both are a *merit* to maximize:
+
+    `by_gain`:  merit(C) = max over v in C of [cost(v) + cost(C - v)] - cost(C)
+    otherwise:  merit(C) = - cost(C)
+
+The exhaustive search takes each cluster as a *prefix*, its first k - 1 variables, and a later
+variable. The beam search enlarges the best few clusters of each size.
 """
 
 from __future__ import annotations
@@ -23,7 +29,7 @@ from .._counting import (
     subset_costs,
     unrank,
 )
-from .._kernels import Array
+from .._kernels import Bits, Mask, Positions, Sizes
 from ..graph._junction_tree import Cluster
 
 WORK_BUDGET = 2e9
@@ -34,25 +40,31 @@ _WORTH_SPREADING = 5e7  # nanoseconds
 
 
 class Candidate(NamedTuple):
+    """A possible first cluster."""
+
     merit: float
     cluster: Cluster
 
 
 class _Problem(NamedTuple):
+    """What every chunk of an exhaustive search shares."""
+
     costs: Costs
     k: int
     by_gain: bool
-    lower: Array  # the costs of the (k - 1)-subsets, by rank
+    lower: Bits  # the costs of the (k - 1)-subsets, by rank
     floor: float  # a merit that some cluster is known to reach
-    keep: int
+    keep: int  # the number of candidates wanted
 
 
-def choose_start(cards: Array, n_rows: float, k: int) -> str:
+def choose_start(cards: Sizes, n_rows: float, k: int) -> str:
     """Choose between the exhaustive and the beam search, from the input's size alone."""
-    subsets, cells = comb(len(cards), k), float(cards.mean()) ** k
-    work = n_rows * min(1, cells / 256) + min(cells, n_rows) + 50
-    affordable = subsets <= max(ALWAYS_EXHAUSTIVE, WORK_BUDGET / work)
-    return "exhaustive" if k <= 2 or affordable else "beam"
+    n_subsets = comb(len(cards), k)
+    cells = float(cards.mean()) ** k
+    counting = n_rows * min(1, cells / 256)  # small tables are counted many rows at a time
+    work_per_subset = counting + min(cells, n_rows) + 50
+    is_affordable = n_subsets <= max(ALWAYS_EXHAUSTIVE, WORK_BUDGET / work_per_subset)
+    return "exhaustive" if k <= 2 or is_affordable else "beam"
 
 
 def first_cluster(costs: Costs, k: int, by_gain: bool, start: str, workers: Workers) -> Candidate:
@@ -66,7 +78,7 @@ def first_cluster(costs: Costs, k: int, by_gain: bool, start: str, workers: Work
             f"start='exhaustive' would visit {comb(len(costs), k):,} subsets of {k} among "
             f"{len(costs)} columns, which is past the limit. Use start='beam' or a lower k."
         )
-    # The bounds hold for entropies only.
+    # A narrow beam gives a merit to beat. The bounds that use it hold for entropies only.
     floor = -np.inf if costs.penalized else _beam(costs, k, by_gain, Workers(), width=2).merit
     return _best_subsets(costs, k, by_gain, floor - 4 * TOLERANCE, 1, workers)[0]
 
@@ -74,6 +86,7 @@ def first_cluster(costs: Costs, k: int, by_gain: bool, start: str, workers: Work
 def _best_subsets(
     costs: Costs, k: int, by_gain: bool, floor: float, keep: int, workers: Workers
 ) -> list[Candidate]:
+    """Return the `keep` best of all k-subsets, skipping those that cannot reach `floor`."""
     problem = _Problem(costs, k, by_gain, subset_costs(costs, k - 1), floor, keep)
     if comb(len(costs), k) * (costs.nanoseconds + 30) < _WORTH_SPREADING:
         workers = replace(workers, n_jobs=1)
@@ -82,60 +95,67 @@ def _best_subsets(
 
 
 def _scan_chunk(problem: _Problem, chunk: range) -> list[Candidate]:
-    costs, k = problem.costs, problem.k
-    prefixes = unrank(chunk, k - 1, len(costs))
+    """Return the best clusters whose prefixes have these ranks."""
+    costs = problem.costs
+    all_prefixes = unrank(chunk, problem.k - 1, len(costs))  # (chunk, k - 1)
     found = []
-    for rows, variables in _within_bounds(problem, prefixes, chunk):
-        if not rows.any():
+    for is_promising, variables in _within_bounds(problem, all_prefixes, chunk):
+        if not is_promising.any():
             continue
-        live = prefixes[rows]
-        candidates, own, joint = extend_later(costs, live, variables)
-        merits = -joint
+        prefixes = all_prefixes[is_promising]
+        candidates, own, joint = extend_later(costs, prefixes, variables)
+        merits = -joint  # (prefixes, candidates)
         if problem.by_gain:
-            merits += _best_split(problem, live, candidates, own)
-        for i, j in _leaders(merits, live, problem.keep):
-            found.append(Candidate(merits[i, j], (*live[i].tolist(), int(candidates[j]))))
+            merits += _best_split(problem, prefixes, candidates, own)
+        for i, j in _leaders(merits, prefixes, problem.keep):
+            cluster = (*prefixes[i].tolist(), int(candidates[j]))
+            found.append(Candidate(merits[i, j], cluster))
     return found
 
 
-def _within_bounds(problem: _Problem, prefixes: Array, chunk: range) -> list[tuple[Array, Array]]:
+def _within_bounds(
+    problem: _Problem, prefixes: Positions, chunk: range
+) -> list[tuple[Mask, Positions]]:
     """Pair the prefixes that may reach the floor with the variables that may help them."""
-    singles = problem.costs.singles
+    singles, floor = problem.costs.singles, problem.floor
+    of_prefixes = problem.lower[chunk.start : chunk.stop]
     if not problem.by_gain:
         # A cluster's entropy is at least that of any part.
-        low = problem.lower[chunk.start : chunk.stop] <= -problem.floor
-        return [(low, np.flatnonzero(singles <= -problem.floor))]
+        return [(of_prefixes <= -floor, np.flatnonzero(singles <= -floor))]
     # A gain is at most the variable's entropy, and at most the separator's.
-    strong = singles >= problem.floor
-    has_strong = np.count_nonzero(strong[prefixes], axis=1) > 0
-    rich = problem.lower[chunk.start : chunk.stop] >= problem.floor
-    return [(has_strong, np.arange(len(singles))), (~has_strong & rich, np.flatnonzero(strong))]
+    is_strong = singles >= floor
+    has_strong = np.count_nonzero(is_strong[prefixes], axis=1) > 0
+    may_separate = ~has_strong & (of_prefixes >= floor)
+    return [(has_strong, np.arange(len(singles))), (may_separate, np.flatnonzero(is_strong))]
 
 
-def _best_split(problem: _Problem, prefixes: Array, candidates: Array, own: Array) -> Array:
-    """Return the largest cost(v) + cost(cluster - v) over the members v of each cluster."""
+def _best_split(problem: _Problem, prefixes: Positions, candidates: Positions, own: Bits) -> Bits:
+    """Return the largest cost(v) + cost(C - v) over v in C, as (prefixes, candidates)."""
     costs, k = problem.costs, problem.k
-    best = own[:, None] + costs.singles[candidates]
-    last_rank = binomials(len(costs), k)[k - 1, candidates]
+    best = own[:, None] + costs.singles[candidates]  # with the candidate as v
+    # A subset's rank is a sum with one term for each member, and the candidate comes last.
+    last_term = binomials(len(costs), k)[k - 1, candidates]
     for position in range(k - 1):
-        others = rank(np.delete(prefixes, position, axis=1), len(costs))
-        split = problem.lower.take(others[:, None] + last_rank, mode="clip")
+        other_terms = rank(np.delete(prefixes, position, axis=1), len(costs))
+        # A rank is out of range only for a skipped candidate, whose merit is -inf anyway.
+        split = problem.lower.take(other_terms[:, None] + last_term, mode="clip")
         split += costs.singles[prefixes[:, position], None]
         np.maximum(best, split, out=best)
     return best
 
 
-def _leaders(merits: Array, prefixes: Array, keep: int) -> list[tuple[int, int]]:
-    """Locate the largest few merits. Ties go by position."""
+def _leaders(merits: Bits, prefixes: Positions, keep: int) -> list[tuple[int, int]]:
+    """Locate the largest few of (prefixes, variables) merits. Ties go by position."""
     leaders: list[tuple[int, int]] = []
-    left, tops = merits.copy(), merits.max(axis=1, initial=-np.inf)
-    while len(leaders) < keep and (top := tops.max()) > -np.inf:
-        tied = np.flatnonzero(tops >= top - TOLERANCE)
-        i = tied[np.lexsort(prefixes[tied].T[::-1])[0]]
-        j = int((left[i] >= top - TOLERANCE).argmax())
+    remaining = merits.copy()
+    row_tops = merits.max(axis=1, initial=-np.inf)
+    while len(leaders) < keep and (top := row_tops.max()) > -np.inf:
+        tied_rows = np.flatnonzero(row_tops >= top - TOLERANCE)
+        i = tied_rows[np.lexsort(prefixes[tied_rows].T[::-1])[0]]
+        j = int((remaining[i] >= top - TOLERANCE).argmax())
         leaders.append((i, j))
-        left[i, j] = -np.inf
-        tops[i] = left[i].max()
+        remaining[i, j] = -np.inf
+        row_tops[i] = remaining[i].max()
     return leaders
 
 
@@ -158,7 +178,7 @@ def _beam(
     for _ in range(2, k):
         clusters = np.array([cluster for _, cluster in beam])
         merits = _enlarged(costs, clusters, by_gain)
-        np.put_along_axis(merits, clusters, -np.inf, axis=1)
+        np.put_along_axis(merits, clusters, -np.inf, axis=1)  # a member cannot join again
         found = [
             Candidate(merits[i, j], tuple(sorted((*beam[i].cluster, j))))
             for i, j in _leaders(merits, clusters, 2 * width)
@@ -167,17 +187,15 @@ def _beam(
     return beam[0]
 
 
-def _enlarged(costs: Costs, clusters: Array, by_gain: bool) -> Array:
-    """Return the (m, d) merits of each of (m, size) clusters with each variable added.
-
-    By gain, that is the largest  cost(v) + cost(C - v) - cost(C)  over the members v of C.
-    """
+def _enlarged(costs: Costs, clusters: Positions, by_gain: bool) -> Bits:
+    """Return the (m, d) merits of each of (m, size) clusters with each variable added."""
     everything = np.arange(len(costs))
     own, joint = costs.extend(clusters, everything)
     if not by_gain:
         return -joint
-    best = own[:, None] + costs.singles
+    best_split = own[:, None] + costs.singles  # with the added variable as v
     for position in range(clusters.shape[1]):
-        split = costs.extend(np.delete(clusters, position, axis=1), everything)[1]
-        np.maximum(best, split + costs.singles[clusters[:, position], None], out=best)
-    return best - joint
+        rest = np.delete(clusters, position, axis=1)
+        split = costs.extend(rest, everything).joint + costs.singles[clusters[:, position], None]
+        np.maximum(best_split, split, out=best_split)
+    return best_split - joint
