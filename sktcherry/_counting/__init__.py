@@ -1,6 +1,6 @@
 """From codes to counts and entropies, in batches."""
 
-from .coarse import coarse_levels, coarsened, regrouped
+from .coarse import coarse_levels, coarsened, in_groups, merged_along, regrouped
 from .costs import TOLERANCE, Costs, Derived, Memo, Pairs, RowCosts, View
 from .entropy import entropy, informations
 from .gains import HELD_OUT, Gains
@@ -32,7 +32,9 @@ __all__ = [
     "each",
     "entropy",
     "extend_later",
+    "in_groups",
     "informations",
+    "merged_along",
     "prefix_chunks",
     "rank",
     "regrouped",

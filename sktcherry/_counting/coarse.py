@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._kernels import GAP, Counts, Positions
+from .._kernels import GAP, Codes, Counts, Positions
 from .sample import Sample
 
 
@@ -26,6 +26,19 @@ def coarse_levels(counts: Counts, n_ordered: int, most: int) -> Positions:
     return np.concatenate([runs, runs[-1] + 1 + np.arange(len(counts) - n_ordered)])
 
 
+def merged_along(table: Counts, axis: int, n_ordered: int, most: int) -> Counts:
+    """Add up a table's neighbouring levels along one axis, to at most `most` ordered ones."""
+    other_axes = tuple(a for a in range(table.ndim) if a != axis)
+    runs = coarse_levels(table.sum(axis=other_axes), n_ordered, most)
+    firsts = np.unique(runs, return_index=True)[1]
+    return np.add.reduceat(table, firsts, axis=axis)
+
+
+def in_groups(codes: Codes, groups: Positions) -> Codes:
+    """Replace each level by its group. A gap stays a gap."""
+    return np.append(groups, GAP)[np.maximum(codes, GAP)]  # GAP is -1, and picks the last
+
+
 def coarsened(sample: Sample, most: int) -> Sample:
     """Return rows with at most `most` levels along each scale, and with the scales forgotten."""
     wide = np.flatnonzero(sample.scales > most)
@@ -40,13 +53,10 @@ def regrouped(sample: Sample, groups: Mapping[int, Positions]) -> Sample:
     """Map the levels of some variables to fewer."""
     if not groups:
         return sample
-    codes, cards, ordered = (
-        np.maximum(sample.codes(), GAP),
-        sample.cards.copy(),
-        sample.scales.copy(),
-    )
+    codes = np.maximum(sample.codes(), GAP)
+    cards, ordered = sample.cards.copy(), sample.scales.copy()
     for variable, levels in groups.items():
-        codes[:, variable] = np.append(levels, GAP)[codes[:, variable]]
+        codes[:, variable] = in_groups(codes[:, variable], levels)
         cards[variable] = levels.max() + 1
         ordered[variable] = ordered[variable] and levels[ordered[variable] - 1] + 1
     return replace(sample, rows=codes, cards=cards, ordered=ordered)

@@ -1,4 +1,10 @@
-"""A network as a classifier: its root is the target, and the last variable."""
+"""A network as a classifier: its root is the target y, and the last variable.
+
+    score(x, y) = log P(y) + Σ_v log P(coarse x_v | y, parents) + Σ_v log P(x_v | coarse x_v, y).
+
+The sums run over the *blanket*: the columns that share a table with the target. The other
+tables are the same for all classes, so they matter only where the blanket has a gap.
+"""
 
 from __future__ import annotations
 
@@ -8,8 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._counting import in_groups
 from .._kernels import GAP, Array, Codes, Logs, Mask, Positions, log_sum, propagation
-from ..graph._junction_tree import holders_of
+from ..graph._junction_tree import first_holder, holders_of
 from .network import Network
 
 
@@ -22,56 +29,58 @@ class Refinement(NamedTuple):
 
 def log_group_sums(log_values: Logs, groups: Positions) -> Logs:
     """Add up (classes, fine levels) values within each coarse level, in logarithms."""
-    return np.column_stack(
-        [log_sum(log_values[:, groups == g], 1) for g in range(groups.max() + 1)]
-    )
+    sums = [log_sum(log_values[:, groups == group], 1) for group in range(groups.max() + 1)]
+    return np.column_stack(sums)
 
 
 class ClassModel:
-    """Methods take fine codes without the target, and score log P(row, class)."""
+    """Methods take (n, columns) fine codes, without the target."""
 
     def __init__(self, network: Network, refinements: Mapping[int, Refinement]) -> None:
         structure = network.structure
-        self.network, self.refinements, self.target = network, refinements, len(structure.cards) - 1
-        steps = zip(structure.families, structure.split(network.log_tables))
+        self.network, self.refinements = network, refinements
+        self.target = len(structure.cards) - 1
         # The target comes first, so it is the first axis of every table that it is in.
-        (_, self.log_prior), *self.steps = [(f, t) for f, t in steps if f[0] == self.target]
+        tables = structure.split(network.log_tables)
+        self.log_prior = tables[0]
+        self.steps = [
+            (family, table)
+            for family, table in zip(structure.families[1:], tables[1:])
+            if family[0] == self.target
+        ]
         self.clusters = [c for c in structure.tree if self.target in c and len(c) > 1]
         self.blanket = [family[-1] for family, _ in self.steps]
 
     def coarse(self, codes: Codes) -> Codes:
         """Return the codes that the network reads."""
         codes = codes.copy() if self.refinements else codes
-        for column, (groups, _) in self.refinements.items():
-            codes[:, column] = np.append(groups, GAP)[np.maximum(codes[:, column], GAP)]
+        for column, refinement in self.refinements.items():
+            codes[:, column] = in_groups(codes[:, column], refinement.groups)
         return codes
 
     def scores(self, codes: Codes) -> Logs:
-        """Return (n, classes) scores, up to a constant for each row."""
+        """Return log P(row, class) as (n, classes), up to a constant for each row."""
         coarse = self.coarse(codes)
-        scores = sum(self._terms(coarse), np.tile(self.log_prior, (len(codes), 1)))
-        gapped = coarse[:, self.blanket].min(axis=1, initial=0) < 0
-        scores[gapped] = self._by_class(self.network.log_likelihood, coarse[gapped])
-        return sum(
-            (
-                self.fine_term(codes, column)
-                for column in self.blanket
-                if column in self.refinements
-            ),
-            scores,
-        )
+        scores = np.tile(self.log_prior, (len(codes), 1))
+        for term in self._terms(coarse):
+            scores += term
+        has_gap = self._has_gap_in_blanket(coarse)
+        if has_gap.any():
+            scores[has_gap] = self._by_class(self.network.log_likelihood, coarse[has_gap])
+        for column in self.blanket:
+            if column in self.refinements:
+                scores += self.fine_term(codes, column)
+        return scores
 
     def log_likelihood(self, codes: Codes) -> Logs:
         """Return each row's log-probability, with the class summed out."""
         coarse = self.coarse(codes)
         if not self.refinements:
-            return self.network.log_likelihood(
-                np.pad(coarse, ((0, 0), (0, 1)), constant_values=GAP)
-            )
+            return self.network.log_likelihood(_with_class(coarse, GAP))
         scores = self._by_class(self.network.log_likelihood, coarse)
-        return log_sum(
-            sum((self.fine_term(codes, column) for column in self.refinements), scores), 1
-        )
+        for column in self.refinements:
+            scores += self.fine_term(codes, column)
+        return log_sum(scores, 1)
 
     def contributions(self, codes: Codes) -> Logs:
         """Split the scores, less the prior, into an (n, clusters + 1, classes) array.
@@ -80,29 +89,13 @@ class ClassModel:
         revealed. Columns outside the target's clusters count only where one inside is
         missing; they are revealed last, in an extra part at the end.
         """
-        coarse, structure = self.coarse(codes), self.network.structure
+        coarse, owners = self.coarse(codes), self._owners()
         parts = np.zeros((len(codes), len(self.clusters) + 1, len(self.log_prior)))
-        owners = self._owners()
         for owner, term in zip(owners, self._terms(coarse)):
             parts[:, owner] += term
-        gapped = coarse[:, self.blanket].min(axis=1, initial=0) < 0
-        if gapped.any():
-            others = np.setdiff1d(np.arange(self.target), self.blanket)
-            order = np.concatenate(
-                [[0], structure.step_of[self.blanket], np.sort(structure.step_of[others])]
-            )
-            reveal = partial(
-                propagation.revealed,
-                structure.layout,
-                self.network.log_tables,
-                order=order.astype(np.intp),
-            )
-            changes = self._by_class(reveal, coarse[gapped])[:, 1:]  # (rows, steps, classes)
-            summed = np.zeros_like(parts[gapped])
-            for i, owner in enumerate(owners):
-                summed[:, owner] += changes[:, i]
-            summed[:, -1] = changes[:, len(owners) :].sum(axis=1)
-            parts[gapped] = summed
+        has_gap = self._has_gap_in_blanket(coarse)
+        if has_gap.any():
+            parts[has_gap] = self._revealed_parts(coarse[has_gap], owners)
         for owner, column in zip(owners, self.blanket):
             if column in self.refinements:
                 parts[:, owner] += self.fine_term(codes, column)
@@ -110,28 +103,48 @@ class ClassModel:
 
     def fine_term(self, codes: Codes, column: int) -> Logs:
         """Return what a refined column's fine level adds, as (n, classes). A gap adds nothing."""
-        log_shares = self.refinements[column].log_shares
-        return np.pad(log_shares.T, ((0, 1), (0, 0)))[np.maximum(codes[:, column], GAP)]
+        log_shares = self.refinements[column].log_shares.T
+        then_gap = np.pad(log_shares, ((0, 1), (0, 0)))
+        return then_gap[np.maximum(codes[:, column], GAP)]
+
+    def _revealed_parts(self, coarse: Codes, owners: list[int]) -> Logs:
+        """Do what `contributions` does for rows with gaps, by message passing."""
+        structure = self.network.structure
+        others = np.setdiff1d(np.arange(self.target), self.blanket)
+        # The target's own step, then the blanket's, and then the rest as they came.
+        order = np.array([0, *structure.step_of[self.blanket], *sorted(structure.step_of[others])])
+        reveal = partial(
+            propagation.revealed, structure.layout, self.network.log_tables, order=order
+        )
+        changes = self._by_class(reveal, coarse)[:, 1:]  # (n, columns as revealed, classes)
+        parts = np.zeros((len(coarse), len(self.clusters) + 1, len(self.log_prior)))
+        for i, owner in enumerate(owners):
+            parts[:, owner] += changes[:, i]
+        parts[:, -1] = changes[:, len(owners) :].sum(axis=1)
+        return parts
 
     def _owners(self) -> list[int]:
         """Return, for each of the target's steps, the first cluster that holds its family."""
         holders = holders_of(self.clusters)
-        return [
-            min(set.intersection(*(holders[v] for v in family[1:]))) for family, _ in self.steps
-        ]
+        return [first_holder(holders, family[1:]) for family, _ in self.steps]
+
+    def _has_gap_in_blanket(self, coarse: Codes) -> Mask:
+        return coarse[:, self.blanket].min(axis=1, initial=0) < 0
 
     def _terms(self, coarse: Codes) -> Iterator[Logs]:
-        for family, table in self.steps:
-            yield table[(slice(None), *np.maximum(coarse[:, family[1:]], 0).T)].T
+        """Yield each step's (n, classes) term. A row with a gap in it gets an arbitrary one."""
+        for (_, *columns), table in self.steps:
+            levels = np.maximum(coarse[:, columns], 0)
+            yield table[(slice(None), *levels.T)].T
 
-    def _by_class(self, function: Callable[[Codes], Array], coarse: Codes) -> Array:
+    def _by_class(self, function: Callable[[Codes], Logs], coarse: Codes) -> Logs:
         """Apply a function of whole rows with each class in turn, which gives the last axis."""
-        if not len(coarse):
-            return np.empty((0, len(self.log_prior)))
-        labels = range(len(self.log_prior))
-        return np.stack(
-            [function(np.pad(coarse, ((0, 0), (0, 1)), constant_values=y)) for y in labels], axis=-1
-        )
+        results = [function(_with_class(coarse, y)) for y in range(len(self.log_prior))]
+        return np.stack(results, axis=-1)
+
+
+def _with_class(codes: Codes, code: int) -> Codes:
+    return np.pad(codes, ((0, 0), (0, 1)), constant_values=code)
 
 
 def as_log_odds(scores: Logs, possible: Mask | bool = True) -> Array:

@@ -2,7 +2,10 @@
 
 The scores are a sum of tables. Averaging a table over some of its columns, each by its own
 frequencies, leaves what the others do. The *Shapley value* of a column is what revealing it
-adds, on average over all orders; it splits what several columns do together evenly.
+adds, on average over all orders; it splits what several columns do together evenly. In a
+table of m columns, with f(S) its mean when the columns S are shown,
+
+    value(j) = Σ over the sets S without j of  [f(S + j) - f(S)] / (m · C(m - 1, |S|)).
 """
 
 from __future__ import annotations
@@ -13,7 +16,7 @@ from math import comb, prod
 
 import numpy as np
 
-from .._kernels import CODE, GAP, Array, Codes, Logs
+from .._kernels import CODE, GAP, Codes, Logs, Probabilities
 from .classes import ClassModel
 
 _MOST_PLAYERS = 8  # a wider table is split evenly as a whole
@@ -23,7 +26,7 @@ _LEAST_LOG = -700.0  # stands for the logarithm of 0
 class Effects:
     """`shares` has the frequencies of each informative column's coarse levels."""
 
-    def __init__(self, model: ClassModel, shares: Mapping[int, Array]) -> None:
+    def __init__(self, model: ClassModel, shares: Mapping[int, Probabilities]) -> None:
         self.model, self.shares = model, shares
 
     def along(self, columns: Sequence[int], cards: Sequence[int]) -> Logs:
@@ -31,12 +34,13 @@ class Effects:
         model = self.model
         codes = np.full((prod(cards), model.target), GAP, CODE)
         codes[:, columns] = np.indices(cards).reshape(len(cards), -1).T
-        coarse, scores = model.coarse(codes), np.maximum(model.log_prior, _LEAST_LOG)
+        coarse = model.coarse(codes)
+        scores = np.tile(np.maximum(model.log_prior, _LEAST_LOG), (len(codes), 1))
         for members, table in self._tables():
-            scores = scores + table[tuple(np.maximum(coarse[:, members], GAP).T)]
+            scores += table[tuple(coarse[:, members].T)]
         for column, fine in self._fine_tables():
-            scores = scores + fine[codes[:, column]]
-        return np.broadcast_to(scores, (len(codes), len(model.log_prior))).reshape(*cards, -1)
+            scores += fine[codes[:, column]]
+        return scores.reshape(*cards, -1)
 
     def shapley_values(self, codes: Codes) -> Logs:
         """Return (n, columns, classes) values. A gap gets 0."""
@@ -50,7 +54,7 @@ class Effects:
         return values
 
     def _tables(self) -> Iterator[tuple[list[int], Logs]]:
-        """Yield each table with the classes last. Its other axes end with their mean."""
+        """Yield each table with the classes last. Its other axes end with a mean, for GAP."""
         for (_, *members), table in self.model.steps:
             table = np.moveaxis(np.maximum(table, _LEAST_LOG), 0, -1)
             for axis, column in enumerate(members):
@@ -63,27 +67,24 @@ class Effects:
         for column in self.model.blanket:
             if column in self.model.refinements:
                 groups, log_shares = self.model.refinements[column]
-                shares = self.shares[column][groups] * (
-                    np.exp(self.model.log_prior) @ np.exp(log_shares)
-                )
-                yield column, np.vstack([log_shares.T, log_shares @ shares])
+                within_group = np.exp(self.model.log_prior) @ np.exp(log_shares)
+                frequencies = self.shares[column][groups] * within_group  # (fine levels,)
+                yield column, np.vstack([log_shares.T, log_shares @ frequencies])
 
 
 def _table_values(table: Logs, codes: Codes) -> Logs:
     """Return the (n, members, classes) Shapley values of one table. GAP picks a mean."""
     m = codes.shape[1]
     if m > _MOST_PLAYERS:
+        whole = table[tuple(codes.T)] - table[(GAP,) * m]  # (n, classes)
         is_seen = codes >= 0
-        whole = table[tuple(codes.T)] - table[(GAP,) * m]
-        return (
-            whole[:, None]
-            * (is_seen / np.maximum(is_seen.sum(axis=1, keepdims=True), 1))[:, :, None]
-        )
+        even_shares = is_seen / np.maximum(is_seen.sum(axis=1, keepdims=True), 1)
+        return even_shares[:, :, None] * whole[:, None]
     values = np.zeros((*codes.shape, table.shape[-1]))
     for shown in product([False, True], repeat=m):
-        size, scores = sum(shown), table[tuple(np.where(shown, codes, GAP).T)]
+        scores = table[tuple(np.where(shown, codes, GAP).T)]
         for member, is_shown in enumerate(shown):
-            # The share of all orders in which the others of this set come just before it.
-            orders = 1 / (m * comb(m - 1, size - is_shown))
-            values[:, member] += (orders if is_shown else -orders) * scores
+            n_others = sum(shown) - is_shown
+            weight = 1 / (m * comb(m - 1, n_others))
+            values[:, member] += (weight if is_shown else -weight) * scores
     return values

@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels import Array, Counts, Positions, Weights
+from .._kernels import Array, Counts, Positions, Probabilities, Weights
 
 #: The blur of each rung in a flight, as a standard deviation over the length of the axis.
 WIDTHS = (0.25, 0.12, 0.06, 0.03, 0.015, 0.0)
@@ -33,6 +33,7 @@ _NARROWEST = 0.45  # levels; a narrower blur is none
 _LEAST_GAIN = 1.0  # nats, for a rung to be used
 _POOLING = 2.0  # nats, for each doubling by which a table departs from the others of its batch
 _LUCK = 20.0  # nats of gain, at which a strength is doubled
+_FLOOR = 10  # a blur gives an empty level the mean level's weight over this
 
 
 class Rung(NamedTuple):
@@ -56,8 +57,8 @@ class _Reached(NamedTuple):
     """How far a flight has come."""
 
     rungs: list[Rung]
-    estimate: Array
-    held_out: Array  # at each occupied cell, the estimate without one of its rows
+    estimate: Probabilities  # broadcasts to the tables
+    held_out: Probabilities  # at each occupied cell, the estimate without one of its rows
 
 
 class _Flight(NamedTuple):
@@ -71,35 +72,49 @@ class _Flight(NamedTuple):
     unit: float
     caution: float
 
+    def climb_from(self, start: _Reached) -> _Reached:
+        """Take all useful rungs, or only the unblurred one if that does as well."""
+        widths = _widths(self.scales, self.n_parents)
+        reached = reduce(self.step, widths, start)
+        if len(widths) == 1:
+            return reached
+        return self._or_direct(start, reached)
+
+    def _or_direct(self, start: _Reached, reached: _Reached) -> _Reached:
+        """Rungs that each gain a little can still mislead the last."""
+        direct = self.step(start, 0.0)
+        gain = self.rows.counts @ np.log(direct.held_out / reached.held_out)
+        return direct if gain > -1e-9 else reached
+
     def step(self, below: _Reached, width: float) -> _Reached:
         """Add the rung of one blur, if any table gains by it."""
-        counts, rows = self.counts, self.rows
-        kernels = _kernels(self.alone, counts.shape, self.scales, width)
-        blurred = _blurred(counts, kernels)
+        rows = self.rows
+        n_tables, *_, n_levels = self.counts.shape
+        kernels = _kernels(self.alone, self.counts.shape, self.scales, width)
+        blurred = _blurred(self.counts, kernels)
         totals = blurred.sum(axis=-1, keepdims=True)
+        # M(s, v) and Σ_v M(s, v) at each occupied cell, without one of its rows.
         in_cell = np.maximum(blurred.ravel()[rows.cells] - _own_in_cell(rows, kernels), 0)
-        in_total = np.maximum(totals.ravel()[rows.cells // counts.shape[-1]] - rows.own, 0)
+        in_total = np.maximum(totals.ravel()[rows.cells // n_levels] - rows.own, 0)
         if self.n_parents == 0 and not below.rungs:
             # A strong pull toward the uniform distribution would swamp rare values.
-            strengths = np.full(len(counts), self.unit)
+            strengths = np.full(n_tables, self.unit)
         else:
-            ratios = in_cell / below.held_out
-            strengths = self.caution * _best_strengths(
-                rows, ratios, in_total, len(counts), self.unit
-            )
+            gains = _gains(rows, in_cell / below.held_out, in_total, n_tables, self.unit)
+            strengths = self.caution * _best_strengths(gains, self.unit)
         if not np.isfinite(strengths).any():
             return below
-        inverse = 1 / strengths[rows.places[0]]
+        inverse = 1 / strengths[rows.places[0]]  # so that an infinite strength needs no case
         return _Reached(
-            [*below.rungs, Rung(self.n_parents, width, strengths)],
-            _shrunk(blurred, totals, strengths, below.estimate),
-            (in_cell * inverse + below.held_out) / (in_total * inverse + 1),
+            rungs=[*below.rungs, Rung(self.n_parents, width, strengths)],
+            estimate=_shrunk(blurred, totals, strengths, below.estimate),
+            held_out=(in_cell * inverse + below.held_out) / (in_total * inverse + 1),
         )
 
 
 def choose_rungs(
     tables: Counts, leaving: Counts | None, scales: Sequence[int], unit: float, caution: float
-) -> tuple[list[Rung], Array]:
+) -> tuple[list[Rung], Probabilities]:
     """Choose the strengths, and return the rungs that some table uses with their estimate.
 
     `leaving` holds each cell's sum of weight times own weight, if that is not the count.
@@ -114,19 +129,15 @@ def choose_rungs(
         rows = _left_out(counts, left)
         start = _Reached([], estimate, np.broadcast_to(held_out, counts.shape)[rows.places])
         flight = _Flight(n_parents, counts, rows, flights[0], scales, unit, caution)
-        widths = _widths(scales, n_parents)
-        reached = reduce(flight.step, widths, start)
-        if len(widths) > 1:  # rungs that each gain a little can still mislead the last
-            direct = flight.step(start, 0.0)
-            if rows.counts @ np.log(direct.held_out / reached.held_out) > -1e-9:
-                reached = direct
+        reached = flight.climb_from(start)
         rungs += reached.rungs
-        estimate, held_out = reached.estimate, np.zeros(counts.shape)
+        estimate = reached.estimate
+        held_out = np.zeros(counts.shape)
         held_out.ravel()[rows.cells] = reached.held_out
     return rungs, estimate
 
 
-def climb(tables: Counts, scales: Sequence[int], rungs: Sequence[Rung]) -> Array:
+def climb(tables: Counts, scales: Sequence[int], rungs: Sequence[Rung]) -> Probabilities:
     """Return the estimate of P(variable | parents), which broadcasts to the tables' shape."""
     flights = _flights(tables)
     estimate = np.full(flights[0].shape, 1 / tables.shape[-1])
@@ -146,6 +157,7 @@ def _flights(tables: Counts) -> list[Counts]:
 
 
 def _widths(scales: Sequence[int], n_parents: int) -> list[float]:
+    """List the blurs that reach a neighbouring level along some axis of a flight, and 0."""
     longest = max(*scales[:n_parents], scales[-1], 0)
     return [width for width in WIDTHS if not width or width * longest >= _NARROWEST]
 
@@ -161,7 +173,8 @@ def _left_out(counts: Counts, leaving: Counts | None) -> _LeftOut:
 def _gaussian(size: int, n_ordered: int, width: float) -> Array:
     """Return the weight that each level gives each other. Those off the scale stand alone."""
     kernel = np.eye(size)
-    distances = np.subtract.outer(np.arange(n_ordered), np.arange(n_ordered)) / (width * n_ordered)
+    levels = np.arange(n_ordered)
+    distances = np.subtract.outer(levels, levels) / (width * n_ordered)  # in standard deviations
     kernel[:n_ordered, :n_ordered] = np.exp(-np.minimum(distances**2 / 2, 60))
     return kernel
 
@@ -180,9 +193,10 @@ def _kernels(
             kernels[axis] = _gaussian(shape[axis], n_ordered, width)
     if (last := len(scales)) in kernels:
         kernel = kernels[last]
-        if any(size > 1 for size in shape[1:-1]):
+        has_parents = any(size > 1 for size in shape[1:-1])
+        if has_parents:
             frequencies = alone.sum(axis=0).ravel()
-            kernel = kernel * (frequencies + (frequencies.mean() or 1) / 10)
+            kernel = kernel * (frequencies + (frequencies.mean() or 1) / _FLOOR)
         kernels[last] = kernel / kernel.sum(axis=1, keepdims=True)
     return kernels
 
@@ -200,35 +214,50 @@ def _blurred(counts: Counts, kernels: dict[int, Array]) -> Counts:
 def _own_in_cell(rows: _LeftOut, kernels: dict[int, Array]) -> Weights:
     """Return what a row adds to its own blurred cell. To its total it adds its whole weight."""
     last = len(rows.places) - 1
-    return rows.own * kernels[last].diagonal()[rows.places[last]] if last in kernels else rows.own
+    if last not in kernels:
+        return rows.own
+    staying = kernels[last].diagonal()  # the share that each level keeps
+    return rows.own * staying[rows.places[last]]
 
 
-def _shrunk(counts: Counts, totals: Counts, strengths: Array, toward: Array) -> Array:
+def _shrunk(
+    counts: Counts, totals: Counts, strengths: Array, toward: Probabilities
+) -> Probabilities:
+    """Apply the formula of one rung, with a strength for each table."""
     inverse = (1 / strengths).reshape(-1, *[1] * (counts.ndim - 1))
     scale = 1 / (totals * inverse + 1)
     return counts * (inverse * scale) + toward * scale
 
 
-def _best_strengths(
-    rows: _LeftOut, above: Array, beneath: Array, n_tables: int, unit: float
-) -> Array:
-    """Maximize each table's gain over the rung below, Σ N log((above + a) / (beneath + a)).
+def _gains(rows: _LeftOut, above: Array, beneath: Array, n_tables: int, unit: float) -> Array:
+    """Return each table's leave-one-out gain over the rung below, as (strengths, tables).
+
+    With strength a it is  Σ_cells N log((above + a) / (beneath + a)),  in nats.
+    """
+    strengths = unit * _STRENGTHS
+    gains = np.zeros((len(strengths), n_tables))
+    table_of_cell = rows.places[0]
+    if not len(table_of_cell):
+        return gains
+    firsts = np.flatnonzero(np.diff(table_of_cell, prepend=-1))  # each table's first cell
+    step = max(_AT_ONCE // len(above), 1)
+    for start in range(0, len(strengths), step):
+        some = slice(start, start + step)
+        tried = strengths[some, None]
+        terms = rows.counts * np.log((above + tried) / (beneath + tried))
+        gains[some, table_of_cell[firsts]] = np.add.reduceat(terms, firsts, axis=1) / unit
+    return gains
+
+
+def _best_strengths(gains: Array, unit: float) -> Array:
+    """Choose each table's strength from (strengths, tables) gains. It is infinite for no rung.
 
     The search has chosen the links on these same rows, so a small gain is partly luck, and
     its strength is raised.
     """
-    strengths = unit * _STRENGTHS
-    gains = np.zeros((len(strengths), n_tables))
-    firsts = np.flatnonzero(np.diff(rows.places[0], prepend=-1))
-    step = max(_AT_ONCE // max(len(above), 1), 1)
-    for start in range(0, len(strengths) if len(firsts) else 0, step):
-        tried = strengths[start : start + step, None]
-        terms = rows.counts * np.log((above + tried) / (beneath + tried))
-        gains[start : start + step, rows.places[0][firsts]] = (
-            np.add.reduceat(terms, firsts, axis=1) / unit
-        )
-    departures = np.abs(np.arange(len(strengths)) - gains.sum(axis=1).round(9).argmax())
-    chosen = (gains - _POOLING * departures[:, None]).round(9).argmax(axis=0)
-    best = gains[chosen, np.arange(n_tables)]
-    raised = strengths[chosen] * (1 + _LUCK / np.maximum(best, _LEAST_GAIN))
-    return np.where(best > _LEAST_GAIN, raised, np.inf)
+    best_for_all = gains.sum(axis=1).round(9).argmax()
+    doublings_away = np.abs(np.arange(len(_STRENGTHS)) - best_for_all)
+    chosen = (gains - _POOLING * doublings_away[:, None]).round(9).argmax(axis=0)
+    gained = gains[chosen, np.arange(len(chosen))]
+    raised = unit * _STRENGTHS[chosen] * (1 + _LUCK / np.maximum(gained, _LEAST_GAIN))
+    return np.where(gained > _LEAST_GAIN, raised, np.inf)

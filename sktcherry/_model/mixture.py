@@ -9,10 +9,10 @@ from functools import reduce
 import numpy as np
 
 from .._counting import each
-from .._kernels import Array, log_sum
+from .._kernels import Codes, Logs, Positions, Probabilities, log_sum
 from .network import Network
 
-_FINALISTS = 5
+_FINALISTS = 5  # components that propose a row's most probable completion
 
 
 @dataclass(frozen=True)
@@ -20,58 +20,67 @@ class Mixture:
     """See `Network` for the methods."""
 
     networks: Sequence[Network]
-    log_weights: Array
+    log_weights: Logs  # (components,)
 
     @property
     def n_parameters(self) -> int:
         return sum(network.n_parameters + 1 for network in self.networks) - 1
 
-    def component_scores(self, codes: Array) -> Array:
-        """Return the log-probability of each row together with each component."""
+    def component_scores(self, codes: Codes) -> Logs:
+        """Return log P(row, component), as (n, components)."""
         if len(codes) > 1 and (codes == codes[0]).all():  # as when sampling
             return self.component_scores(codes[:1]).repeat(len(codes), axis=0)
         scores = each(lambda network: network.log_likelihood(codes), self.networks)
         return np.column_stack(list(scores)) + self.log_weights
 
-    def log_likelihood(self, codes: Array) -> Array:
+    def log_likelihood(self, codes: Codes) -> Logs:
         return self._mixed(network.log_likelihood(codes) for network in self.networks)
 
-    def log_likelihood_without_each(self, codes: Array) -> Array:
+    def log_likelihood_without_each(self, codes: Codes) -> Logs:
         return self._mixed(network.log_likelihood_without_each(codes) for network in self.networks)
 
-    def log_joint(self, variables: Sequence[int], evidence: Array) -> Array:
+    def log_joint(self, variables: Sequence[int], evidence: Codes) -> Logs:
         return self._mixed(network.log_joint(variables, evidence) for network in self.networks)
 
-    def posteriors(self, codes: Array) -> tuple[Array, Array]:
+    def posteriors(self, codes: Codes) -> tuple[Probabilities, Logs]:
         shares, scores = responsibilities(self.component_scores(codes))
-        parts = (s[:, None] * n.posteriors(codes)[0] for s, n in zip(shares.T, self.networks))
-        return reduce(np.add, parts), scores
+        weighted = (
+            share[:, None] * network.posteriors(codes)[0]
+            for share, network in zip(shares.T, self.networks)
+        )
+        return reduce(np.add, weighted), scores
 
-    def complete(self, codes: Array, rng: np.random.Generator | None) -> tuple[Array, Array]:
-        """As `Network.complete`. Draws are exact, but the most probable values are not.
+    def complete(self, codes: Codes, rng: np.random.Generator | None) -> tuple[Codes, Logs]:
+        """As `Network.complete`. Draws are exact, but the most probable values are not."""
+        return self._likeliest(codes) if rng is None else self._drawn(codes, rng)
 
-        They are the best, under the whole mixture, of the most probable completions by
-        the few components under which those are likeliest.
-        """
-        if rng is None:
-            scores = np.column_stack([n.complete(codes, None)[1] for n in self.networks])
-            best_first = np.argsort(-(scores + self.log_weights), kind="stable")
-            finalists = best_first[:, :_FINALISTS]  # (n, finalists) components
-            options = np.array([self._filled_by(chosen, codes, None) for chosen in finalists.T])
-            scores = np.array([self.log_likelihood(option) for option in options])
-            return options[scores.argmax(axis=0), np.arange(len(codes))], scores.max(axis=0)
-        shares, scores = responsibilities(self.component_scores(codes))
-        running = shares.cumsum(axis=1)
-        chosen = (running > rng.random((len(codes), 1)) * running[:, -1:]).argmax(axis=1)
-        return self._filled_by(chosen, codes, rng), scores
-
-    def tilted(self, log_factors: Mapping[int, Array]) -> Mixture:
+    def tilted(self, log_factors: Mapping[int, Logs]) -> Mixture:
         return Mixture([network.tilted(log_factors) for network in self.networks], self.log_weights)
 
-    def _mixed(self, log_values: Iterable[Array]) -> Array:
+    def _mixed(self, log_values: Iterable[Logs]) -> Logs:
         return reduce(np.logaddexp, map(np.add, log_values, self.log_weights))
 
-    def _filled_by(self, chosen: Array, codes: Array, rng: np.random.Generator | None) -> Array:
+    def _drawn(self, codes: Codes, rng: np.random.Generator) -> tuple[Codes, Logs]:
+        """Draw each row's component by its shares, and then its gaps from that component."""
+        shares, scores = responsibilities(self.component_scores(codes))
+        running = shares.cumsum(axis=1)
+        thresholds = rng.random((len(codes), 1)) * running[:, -1:]
+        chosen = (running > thresholds).argmax(axis=1)
+        return self._filled_by(chosen, codes, rng), scores
+
+    def _likeliest(self, codes: Codes) -> tuple[Codes, Logs]:
+        """Let the few surest components each complete a row, and the whole mixture choose."""
+        own_scores = np.column_stack(
+            [network.complete(codes, None)[1] for network in self.networks]
+        )
+        best_first = np.argsort(-(own_scores + self.log_weights), kind="stable")
+        finalists = best_first[:, :_FINALISTS]  # (n, finalists) components
+        proposals = np.array([self._filled_by(chosen, codes, None) for chosen in finalists.T])
+        scores = np.array([self.log_likelihood(rows) for rows in proposals])  # (finalists, n)
+        return proposals[scores.argmax(axis=0), np.arange(len(codes))], scores.max(axis=0)
+
+    def _filled_by(self, chosen: Positions, codes: Codes, rng: np.random.Generator | None) -> Codes:
+        """Complete each row by its chosen component."""
         filled = np.empty_like(codes)
         for component in np.unique(chosen):
             rows = chosen == component
@@ -79,7 +88,7 @@ class Mixture:
         return filled
 
 
-def responsibilities(log_joint: Array) -> tuple[Array, Array]:
+def responsibilities(log_joint: Logs) -> tuple[Probabilities, Logs]:
     """Normalize each row of log-probabilities, and return the logarithms of the sums too."""
     totals = log_sum(log_joint, 1)
     return np.exp(log_joint - np.nan_to_num(totals, neginf=0)[:, None]), totals

@@ -10,7 +10,18 @@ from functools import cached_property
 import numpy as np
 
 from .._counting import Sample
-from .._kernels import CODE, GAP, Array, Codes, Counts, Layout, Logs, Mask, Weights, propagation
+from .._kernels import (
+    CODE,
+    GAP,
+    Codes,
+    Counts,
+    Layout,
+    Logs,
+    Mask,
+    Probabilities,
+    Weights,
+    propagation,
+)
 from .query import log_joint
 from .structure import Structure, aligned
 
@@ -29,32 +40,32 @@ class Network:
     def n_parameters(self) -> int:
         return self.structure.n_parameters
 
-    def log_likelihood(self, codes: Array) -> Array:
+    def log_likelihood(self, codes: Codes) -> Logs:
         """Return the log-probability of each row."""
         return propagation.log_likelihood(*self._arrays(codes), codes)
 
-    def log_likelihood_without_each(self, codes: Array) -> Array:
-        """Return, for each cell, the log-probability of the rest of its row."""
+    def log_likelihood_without_each(self, codes: Codes) -> Logs:
+        """Return, for each of the (n, d) cells, the log-probability of the rest of its row."""
         return propagation.scores_without_each(*self._arrays(codes), codes)
 
-    def posteriors(self, codes: Array) -> tuple[Array, Array]:
-        """Return every variable's posterior, side by side, and the rows' log-probabilities."""
+    def posteriors(self, codes: Codes) -> tuple[Probabilities, Logs]:
+        """Return the variables' posteriors as (n, all levels), and the rows' log-probabilities."""
         return propagation.posteriors(*self._arrays(codes), codes)
 
     @cached_property
-    def marginals(self) -> list[Array]:
+    def marginals(self) -> list[Probabilities]:
         """The distribution of each variable alone."""
         cards = self.structure.cards
-        side_by_side = self.posteriors(np.full((1, len(cards)), GAP, CODE))[0][0]
+        empty_row = np.full((1, len(cards)), GAP, CODE)
+        (side_by_side,), _ = self.posteriors(empty_row)
         return np.split(side_by_side, np.cumsum(cards)[:-1])
 
-    def expected_counts(self, sample: Sample) -> tuple[Array, float]:
+    def expected_counts(self, sample: Sample) -> tuple[Counts, float]:
         """Return the counts with gaps spread by their posterior, and the log-likelihood."""
 
         def spread(codes: Codes, weights: Weights) -> tuple[Counts, float]:
-            counts, scores = propagation.expected_counts(
-                self.structure.layout, self.log_tables, codes, weights
-            )
+            layout = self.structure.layout
+            counts, scores = propagation.expected_counts(layout, self.log_tables, codes, weights)
             return counts, float((scores * weights).sum())
 
         counts, total = np.zeros(self.structure.n_cells), 0.0
@@ -63,7 +74,7 @@ class Network:
             total += block_total
         return counts, total
 
-    def complete(self, codes: Array, rng: np.random.Generator | None) -> tuple[Array, Array]:
+    def complete(self, codes: Codes, rng: np.random.Generator | None) -> tuple[Codes, Logs]:
         """Fill the gaps: by a draw with `rng`, or else with their most probable values.
 
         Also returns a score for each row, which is -inf if the row is impossible.
@@ -71,11 +82,11 @@ class Network:
         uniforms = None if rng is None else rng.random(codes.shape)
         return propagation.complete(*self._arrays(codes), codes, uniforms)
 
-    def log_joint(self, variables: Sequence[int], evidence: Array) -> Array:
+    def log_joint(self, variables: Sequence[int], evidence: Codes) -> Logs:
         """Return the log-probability of one row of evidence with each value of `variables`."""
         return log_joint(self.lean.structure, self.lean.log_tables, variables, evidence)
 
-    def tilted(self, log_factors: Mapping[int, Array]) -> Network:
+    def tilted(self, log_factors: Mapping[int, Logs]) -> Network:
         """Multiply in a factor on each of some variables, without normalizing."""
         if not log_factors:
             return self
@@ -93,14 +104,15 @@ class Network:
     def lean(self) -> Network:
         """The same distribution without the parents that make no difference, if that pays."""
         tables = self.structure.split(self.log_tables)
-        needed: dict[int, set[int]] = defaultdict(set)
+        needed: dict[int, set[int]] = defaultdict(set)  # the parents that later steps rely on
         steps = []
-        for family, table in zip(self.structure.families[::-1], tables[::-1]):
-            *parents, variable = family
+        for (*parents, variable), table in zip(self.structure.families[::-1], tables[::-1]):
             kept = [
-                p for axis, p in enumerate(parents) if p in needed[variable] or varies(table, axis)
+                parent
+                for axis, parent in enumerate(parents)
+                if parent in needed[variable] or varies(table, axis)
             ]
-            if kept:  # parents must be linked to each other
+            if kept:  # they must be linked to each other, so the last needs the rest as its own
                 needed[kept[-1]].update(kept[:-1])
             steps.append((*kept, variable))
         structure = Structure.in_order(steps[::-1], self.structure.cards, self.structure.root)
@@ -108,17 +120,15 @@ class Network:
 
     def on(self, structure: Structure) -> Network:
         """Move to a structure in which each variable has more parents, or lacks useless ones."""
-        old = dict(
-            zip(
-                self.structure.variables,
-                zip(self.structure.families, self.structure.split(self.log_tables)),
-            )
-        )
+        old_tables = self.structure.split(self.log_tables)
         log_tables = np.empty(structure.n_cells)
         for family, table in zip(structure.families, structure.split(log_tables)):
-            old_family, old_table = old[family[-1]]
-            kept = old_table[tuple(slice(None) if v in family else 0 for v in old_family)]
-            table[...] = aligned(kept, [v for v in old_family if v in family], family)
+            old_step = self.structure.step_of[family[-1]]
+            old_family = self.structure.families[old_step]
+            # Any level of a useless parent gives the same table.
+            index = tuple(slice(None) if v in family else 0 for v in old_family)
+            staying = [v for v in old_family if v in family]
+            table[...] = aligned(old_tables[old_step][index], staying, family)
         return Network(structure, log_tables)
 
     def _arrays(self, codes: Codes) -> tuple[Layout, Logs]:

@@ -1,18 +1,24 @@
-"""From counts to the conditional probability of each variable given its parents."""
+"""From counts to the conditional probability of each variable given its parents.
+
+With counts N, and a variable v of r levels whose parents s have q values in all:
+
+    Laplace:  P(v | s) = (N(s, v) + alpha) / (N(s) + r alpha)
+    BDeu:     P(v | s) = (N(s, v) + alpha / qr) / (N(s) + alpha / q)
+
+Back-off shrinks toward the table with one parent fewer instead, as in `ladder`.
+"""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from math import prod
-from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import xlogy
 
-from .._counting import coarse_levels, each
-from .._kernels import Array, Counts, Logs, Positions
+from .._counting import each
+from .._kernels import Counts, Logs, Probabilities, Sizes
+from .batches import Batch, axes_as_they_are, axes_by_usefulness, batches
 from .ladder import Rung, choose_rungs, climb
 from .structure import Structure
 
@@ -21,9 +27,7 @@ SMOOTHINGS = ("backoff", "laplace", "bdeu")
 #: The strengths among which alpha="auto" chooses, for Laplace's and the BDeu smoothing.
 ALPHAS = 2.0 ** np.arange(-4, 13)
 
-_BATCH_CELLS = 1 << 16
 _WORTH_A_THREAD = 1 << 14  # cells in a batch
-_COARSE = 6  # levels along a scale, on which parents are compared
 
 
 @dataclass(frozen=True)
@@ -31,36 +35,16 @@ class Evidence:
     """What the smoothing is chosen on."""
 
     counts: Counts  # flat, of observed cells only
-    scales: Array  # (d,) each variable's number of ordered levels
+    scales: Sizes  # (d,) each variable's number of ordered levels
     leaving: Counts | None = None  # the same with each row's weight times its own weight
     unit: float = 1.0  # the weight of a typical independent row
-
-
-class _Batch(NamedTuple):
-    """Tables of one shape. Each has its parents in an order of its own, the most useful first."""
-
-    steps: list[int]
-    axes: list[tuple[int, ...]]
-    scales: tuple[int, ...]
-
-    def gather(self, tables: Sequence[Array]) -> Array:
-        """Stack the batch's tables along a first axis."""
-        return np.array(
-            [tables[step].transpose(axes) for step, axes in zip(self.steps, self.axes)], order="C"
-        )
-
-    def scatter(self, values: Array, tables: Sequence[Array]) -> None:
-        """Undo `gather`, broadcasting."""
-        for step, axes, value in zip(self.steps, self.axes, values):
-            tables[step].transpose(axes)[...] = value
 
 
 class Smoother:
     """Smooths the tables of one structure, in a way that is chosen once on some evidence.
 
-    Laplace's and the BDeu smoothing add to every cell. Back-off climbs a ladder; a given
-    `alpha` is the strength of one unblurred rung for each parent. `caution` multiplies the
-    strengths that are chosen.
+    Under back-off, a given `alpha` is the strength of one unblurred rung for each parent.
+    `caution` multiplies the strengths that are chosen.
 
     Attributes
     ----------
@@ -79,22 +63,16 @@ class Smoother:
         caution: float = 1.0,
     ) -> None:
         self.structure, self.smoothing = structure, smoothing
-        tables = structure.split(evidence.counts)
-        is_ladder = smoothing == "backoff" and isinstance(alpha, str)
-        scales = evidence.scales if is_ladder else np.zeros_like(evidence.scales)
-        self._batches = _batches(
-            structure, tables, scales, smoothing == "backoff" and alpha != 0, evidence.unit
-        )
-        self._rungs: list[list[Rung]] = []
-        if is_ladder:
+        self._batches = _batches_for(structure, smoothing, alpha, evidence)
+        self._rungs: list[list[Rung]] = []  # of each batch, if they were chosen
+        if not isinstance(alpha, str):
+            self.alpha = float(alpha)
+            self.log_tables = self.apply(evidence.counts)
+        elif smoothing == "backoff":
             self.log_tables = self._written(evidence.counts, self._choose_rungs(evidence, caution))
-            strengths = [r.strengths for rungs in self._rungs for r in rungs if r.n_parents]
-            finite = [a for a in np.concatenate([[np.inf], *strengths]) if a < np.inf]
-            self.alpha = float(np.median(finite)) if finite else evidence.unit
+            self.alpha = self._median_strength() or evidence.unit
         else:
-            self.alpha = (
-                caution * self._best_alpha(evidence) if isinstance(alpha, str) else float(alpha)
-            )
+            self.alpha = caution * self._best_alpha(evidence)
             self.log_tables = self.apply(evidence.counts)
 
     def apply(self, counts: Counts) -> Logs:
@@ -102,12 +80,15 @@ class Smoother:
         tables = self.structure.split(counts)
         if self._rungs:
             ladders = zip(self._batches, self._rungs)
-            return self._written(
-                counts, (climb(b.gather(tables), b.scales, rungs) for b, rungs in ladders)
+            estimates = (
+                climb(batch.gather(tables), batch.scales, rungs) for batch, rungs in ladders
             )
-        return self._written(counts, (self._plain(batch.gather(tables)) for batch in self._batches))
+        else:
+            estimates = (self._plain(batch.gather(tables)) for batch in self._batches)
+        return self._written(counts, estimates)
 
-    def _written(self, counts: Counts, estimates: Iterable[Array]) -> Logs:
+    def _written(self, counts: Counts, estimates: Iterable[Probabilities]) -> Logs:
+        """Lay the logarithms of the batches' estimates out flat."""
         log_tables = np.empty(len(counts))
         tables = self.structure.split(log_tables)
         with np.errstate(divide="ignore"):
@@ -118,16 +99,13 @@ class Smoother:
                 tables[0][:] = np.log(prior / prior.sum())
         return log_tables
 
-    def _choose_rungs(self, evidence: Evidence, caution: float) -> Iterator[Array]:
+    def _choose_rungs(self, evidence: Evidence, caution: float) -> Iterator[Probabilities]:
         """Choose each batch's rungs, and yield its estimate."""
-        tables = self.structure.split(evidence.counts)
-        leaving = None if evidence.leaving is None else self.structure.split(evidence.leaving)
+        gather = self._gatherer(evidence)
 
-        def choose(batch: _Batch) -> tuple[list[Rung], Array]:
-            own_leaving = batch.gather(leaving) if leaving else None
-            return choose_rungs(
-                batch.gather(tables), own_leaving, batch.scales, evidence.unit, caution
-            )
+        def choose(batch: Batch) -> tuple[list[Rung], Probabilities]:
+            tables, leaving = gather(batch)
+            return choose_rungs(tables, leaving, batch.scales, evidence.unit, caution)
 
         # Small tables keep Python busy, and would only make threads wait for each other.
         is_large = self.structure.n_cells > _WORTH_A_THREAD * len(self._batches)
@@ -135,12 +113,22 @@ class Smoother:
             self._rungs.append(rungs)
             yield estimate
 
-    def _gathered(self, evidence: Evidence) -> Iterator[tuple[Counts, Counts | None]]:
-        tables = self.structure.split(evidence.counts)
-        leaving = None if evidence.leaving is None else self.structure.split(evidence.leaving)
-        return ((b.gather(tables), b.gather(leaving) if leaving else None) for b in self._batches)
+    def _median_strength(self) -> float | None:
+        """Return that of the rungs in use that have a parent, if there are any."""
+        with_parents = [rung for rungs in self._rungs for rung in rungs if rung.n_parents]
+        strengths = np.concatenate([[], *(rung.strengths for rung in with_parents)])
+        finite = strengths[np.isfinite(strengths)]
+        return float(np.median(finite)) if len(finite) else None
 
-    def _plain(self, tables: Counts) -> Array:
+    def _gatherer(self, evidence: Evidence) -> Callable[[Batch], tuple[Counts, Counts | None]]:
+        """Return the function that stacks a batch's `counts` and `leaving`."""
+        tables = self.structure.split(evidence.counts)
+        if evidence.leaving is None:
+            return lambda batch: (batch.gather(tables), None)
+        leaving = self.structure.split(evidence.leaving)
+        return lambda batch: (batch.gather(tables), batch.gather(leaving))
+
+    def _plain(self, tables: Counts) -> Probabilities:
         """Smooth with the one strength `alpha`."""
         uniform = 1 / tables.shape[-1]
         if not self.alpha:
@@ -164,82 +152,28 @@ class Smoother:
         """Choose the one strength under which each row is likeliest when it is left out."""
         alphas = ALPHAS * evidence.unit
         scores = np.zeros(len(alphas))
-        for tables, leaving in self._gathered(evidence):
+        for tables, leaving in map(self._gatherer(evidence), self._batches):
             seen = tables > 0
             counts = tables[seen]
-            own = np.minimum(counts, 1 if leaving is None else leaving[seen] / counts)
             totals = np.broadcast_to(tables.sum(axis=-1, keepdims=True), tables.shape)[seen]
+            one_row = np.minimum(counts, 1 if leaving is None else leaving[seen] / counts)
             for i, added in enumerate(alphas * self._per_line(tables)):
-                left_out = (counts - own + added / tables.shape[-1]) / (totals - own + added)
-                scores[i] += (counts * np.log(left_out)).sum()
-        near_best = alphas[scores >= scores.max() - 1e-9 * (1 + abs(scores.max()))]
-        return float(near_best[np.abs(np.log(near_best)).argmin()])
+                in_cell = counts - one_row + added / tables.shape[-1]
+                in_line = totals - one_row + added
+                scores[i] += (counts * np.log(in_cell / in_line)).sum()
+        rounding = 1e-9 * (1 + abs(scores.max()))
+        tied = alphas[scores >= scores.max() - rounding]
+        return float(tied[np.abs(np.log(tied)).argmin()])  # the nearest to 1
 
 
-def _batches(
-    structure: Structure, tables: Sequence[Counts], scales: Array, sort_parents: bool, unit: float
-) -> list[_Batch]:
-    """Group the tables by shape. One that has an ordered axis stands alone."""
-    axes = [tuple(range(table.ndim)) for table in tables]
-    own_scales = [
-        tuple(scales[list(family)].tolist()) if scales.any() else (0,) * len(family)
-        for family in structure.families
-    ]
-    if sort_parents:
-        wide = [step for step, table in enumerate(tables) if table.ndim > 2]
-        coarse = {step: _coarsened(tables[step], own_scales[step]) for step in wide}
-        for steps in _grouped(wide, lambda step: coarse[step].shape):
-            stacked = np.array([coarse[step] for step in steps]) / unit
-            for step, order in zip(steps, _most_useful_first(stacked).tolist()):
-                axes[step] = (*order, len(order))
-    shapes = [tuple(table.shape[a] for a in order) for table, order in zip(tables, axes)]
-    batches = []
-    for steps in _grouped(
-        range(len(tables)), lambda s: (shapes[s], s if any(own_scales[s]) else -1)
-    ):
-        size = max(_BATCH_CELLS // prod(shapes[steps[0]]), 1)
-        for part in (steps[i : i + size] for i in range(0, len(steps), size)):
-            sorted_scales = tuple(own_scales[part[0]][a] for a in axes[part[0]])
-            batches.append(_Batch(part, [axes[step] for step in part], sorted_scales))
-    return batches
-
-
-def _grouped(steps: Iterable[int], key: Callable[[int], Any]) -> Iterable[list[int]]:
-    groups = defaultdict(list)
-    for step in steps:
-        groups[key(step)].append(step)
-    return groups.values()
-
-
-def _coarsened(table: Counts, scales: Sequence[int]) -> Counts:
-    for axis, n_ordered in enumerate(scales):
-        if n_ordered > _COARSE:
-            others = tuple(a for a in range(table.ndim) if a != axis)
-            levels = coarse_levels(table.sum(axis=others), n_ordered, _COARSE)
-            table = np.add.reduceat(table, np.unique(levels, return_index=True)[1], axis=axis)
-    return table
-
-
-def _most_useful_first(tables: Counts) -> Positions:
-    """Order each table's parents by backward elimination. Returns (tables, parents)."""
-    n_parents = tables.ndim - 2
-    if n_parents == 1:
-        return np.zeros((len(tables), 1), np.intp)
-    reduced = [tables.sum(axis=1 + parent) for parent in range(n_parents)]
-    fits = np.array([_fit(table) for table in reduced])
-    dropped = (fits >= fits.max(axis=0) - 1e-9 * (1 + np.abs(fits).max(axis=0))).argmax(axis=0)
-    order = np.empty((len(tables), n_parents), np.intp)
-    order[:, -1] = dropped
-    for parents in _grouped(np.unique(dropped).tolist(), lambda parent: reduced[parent].shape):
-        chosen = np.concatenate([np.flatnonzero(dropped == parent) for parent in parents])
-        rest = _most_useful_first(np.concatenate([reduced[p][dropped == p] for p in parents]))
-        order[chosen, :-1] = rest + (rest >= dropped[chosen, None])
-    return order
-
-
-def _fit(tables: Counts) -> Array:
-    """Return each table's conditional log-likelihood less its parameters in use, as in AIC."""
-    tables = tables.reshape(len(tables), -1, tables.shape[-1])
-    totals = tables.sum(axis=2)
-    spent = xlogy(totals, totals) + np.minimum(totals, 1) * (tables.shape[2] - 1)
-    return xlogy(tables, tables).sum(axis=(1, 2)) - spent.sum(axis=1)
+def _batches_for(
+    structure: Structure, smoothing: str, alpha: float | str, evidence: Evidence
+) -> list[Batch]:
+    """Only back-off cares for the order of the parents, and only its ladder for the scales."""
+    tables = structure.split(evidence.counts)
+    is_ladder = smoothing == "backoff" and isinstance(alpha, str)
+    n_ordered = (evidence.scales * is_ladder).tolist()
+    scales = [tuple(n_ordered[v] for v in family) for family in structure.families]
+    if smoothing == "backoff" and alpha != 0:
+        return batches(tables, scales, axes_by_usefulness(tables, scales, evidence.unit))
+    return batches(tables, scales, axes_as_they_are(tables))

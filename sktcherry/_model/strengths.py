@@ -16,15 +16,15 @@ import numpy as np
 from scipy.special import xlogy
 from scipy.stats import poisson
 
-from .._counting import coarse_levels
-from .._kernels import Array, Counts
+from .._counting import merged_along
+from .._kernels import Array, Counts, Sizes
 from .network import Network, varies
 
 _ROWS_PER_CELL = 4  # that merging neighbours on a scale aims at
 _FEWEST_LEVELS = 3
 
 
-def link_strengths(network: Network, counts: Counts, scales: Array) -> dict[tuple[int, int], float]:
+def link_strengths(network: Network, counts: Counts, scales: Sizes) -> dict[tuple[int, int], float]:
     """Return each link's strength. `scales` (d,) is each variable's number of ordered levels."""
     structure = network.structure
     clusters = set(structure.tree)
@@ -32,17 +32,18 @@ def link_strengths(network: Network, counts: Counts, scales: Array) -> dict[tupl
     used: set[tuple[int, int]] = set()
     tables = zip(structure.families, structure.split(network.log_tables), structure.split(counts))
     for family, log_table, table in tables:
-        useless = {axis for axis in range(len(family) - 1) if not varies(log_table, axis)}
+        *parent_axes, own_axis = range(len(family))
+        useful = [*(axis for axis in parent_axes if varies(log_table, axis)), own_axis]
+        is_cluster = tuple(sorted(family)) in clusters  # or a step on the way to a larger one
         for i, j in combinations(range(len(family)), 2):
             link = (min(family[i], family[j]), max(family[i], family[j]))
-            if useless.isdisjoint((i, j)):
+            if i in useful and j in useful:
                 used.add(link)
-            if tuple(sorted(family)) not in clusters:  # a step on the way to a larger cluster
-                continue
-            axes = [i, j, *sorted(set(range(len(family))) - useless - {i, j})]
-            own = np.einsum(table, range(len(family)), axes)
-            bits = corrected_information(_coarse(own, scales[list(family)][axes]), 0, 1)
-            least[link] = min(least.get(link, np.inf), bits)
+            if is_cluster:
+                axes = [i, j, *(axis for axis in useful if axis not in (i, j))]
+                link_first = np.einsum(table, range(len(family)), axes)
+                coarse = _coarse(link_first, scales[list(family)][axes])
+                least[link] = min(least.get(link, np.inf), corrected_information(coarse, 0, 1))
     return {link: max(least[link], 0.0) if link in used else 0.0 for link in sorted(least)}
 
 
@@ -71,11 +72,9 @@ def _excess_curve() -> tuple[Array, Array]:
     return np.log(means), excesses
 
 
-def _coarse(table: Counts, scales: Array) -> Counts:
+def _coarse(table: Counts, scales: Sizes) -> Counts:
     """Merge neighbours along the ordered axes, since thin cells cannot show a dependence."""
     most = max(int((table.sum() / _ROWS_PER_CELL) ** (1 / table.ndim)), _FEWEST_LEVELS)
     for axis in np.flatnonzero(scales > most).tolist():
-        own = np.einsum(table, range(table.ndim), [axis])
-        runs = coarse_levels(own, scales[axis], most)
-        table = np.add.reduceat(table, np.unique(runs, return_index=True)[1], axis=axis)
+        table = merged_along(table, axis, scales[axis], most)
     return table

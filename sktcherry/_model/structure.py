@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from functools import cached_property, partial
+from functools import cached_property
+from itertools import accumulate
 from math import prod
 
 import numpy as np
 
 from .._counting import Sample, entropy, informations
-from .._kernels import Array, Codes, Counts, Layout, Positions, propagation
+from .._kernels import Array, Bits, Codes, Counts, Layout, Positions, Sizes, Weights, propagation
 from ..graph import JunctionTree
 from ..graph._junction_tree import Cluster, families, from_families, relabelled
 
@@ -27,16 +28,17 @@ class Structure:
     """
 
     def __init__(
-        self, tree: JunctionTree, cards: Array, root: int | None = None, order: Iterable[int] = ()
+        self, tree: JunctionTree, cards: Sizes, root: int | None = None, order: Iterable[int] = ()
     ) -> None:
         if root is not None and root not in tree.clusters[0]:
             tree = JunctionTree([next(c for c in tree if root in c), *tree])
         self.tree, self.cards, self.root = tree, cards, root
         places = {variable: place for place, variable in enumerate(order)} | {root: -1}
+        # A variable that `order` lacks comes after all that it has.
         self._lay_out(families(tree, lambda v: places.get(v, len(places) + v)))
 
     @classmethod
-    def in_order(cls, steps: Sequence[Cluster], cards: Array, root: int | None = None) -> Structure:
+    def in_order(cls, steps: Sequence[Cluster], cards: Sizes, root: int | None = None) -> Structure:
         """Make a structure whose steps, and their axes, stay exactly in the order given."""
         structure = cls.__new__(cls)
         structure.tree, structure.cards, structure.root = from_families(steps), cards, root
@@ -44,22 +46,16 @@ class Structure:
         return structure
 
     def _lay_out(self, steps: list[Cluster]) -> None:
-        self.families, cards = steps, self.cards
-        sizes = cards.tolist()
-        self.shapes = [tuple(sizes[v] for v in family) for family in self.families]
-        strides: list[int] = []
-        offsets = [0]
-        for shape in self.shapes:
-            own = [1]
-            for size in reversed(shape):
-                own.append(own[-1] * size)
-            offsets.append(offsets[-1] + own.pop())
-            strides += reversed(own)
-        starts = np.cumsum([0, *map(len, self.families)])
-        members = np.array([v for family in self.families for v in family], np.intp)
-        self.layout = Layout(cards, starts, members, np.array(strides), np.array(offsets))
+        sizes = self.cards.tolist()
+        self.families = steps
+        self.shapes = [tuple(sizes[v] for v in family) for family in steps]
+        strides = [prod(shape[axis + 1 :]) for shape in self.shapes for axis in range(len(shape))]
+        offsets = list(accumulate(map(prod, self.shapes), initial=0))
+        starts = np.cumsum([0, *map(len, steps)])
+        members = np.array([v for family in steps for v in family], np.intp)
+        self.layout = Layout(self.cards, starts, members, np.array(strides), np.array(offsets))
         self.n_cells = offsets[-1]
-        self.variables = members[starts[1:] - 1]
+        self.variables = members[starts[1:] - 1]  # that each step brings
 
     @property
     def n_parameters(self) -> int:
@@ -107,17 +103,18 @@ class Structure:
             names[self.variables].tolist(),
         )
 
-    def count(self, sample: Sample) -> Array:
+    def count(self, sample: Sample) -> Counts:
         """Count every table on the rows that have all its variables."""
+
+        def count_block(codes: Codes, weights: Weights, into: Counts | None = None) -> Counts:
+            return propagation.observed_counts(self.layout, codes, weights, into)
+
+        counts = np.zeros(self.n_cells)
         if self.n_cells <= _SHARED_CELLS:
-            count = partial(propagation.observed_counts, self.layout)
-            return sum(
-                sample.each_block(lambda *block: count(*block, None)), np.zeros(self.n_cells)
-            )
-        counts = None
+            return sum(sample.each_block(count_block), counts)
         for codes, weights in sample.blocks():
-            counts = propagation.observed_counts(self.layout, codes, weights, counts)
-        return np.zeros(self.n_cells) if counts is None else counts
+            counts = count_block(codes, weights, counts)
+        return counts
 
     def cells_visited(self, codes: Codes) -> Array:
         """Return, for each row, the number of cells that its gaps spread over."""
@@ -129,19 +126,17 @@ class Structure:
             visited += cells * (cells > 1)
         return visited
 
-    def gains(self, counts: Array) -> Array:
-        """Return, in bits, the mutual information of each step's variable and its parents."""
+    def gains(self, counts: Counts) -> Bits:
+        """Return the mutual information of each step's variable and its parents."""
         tables, gains = self.split(counts), np.zeros(len(self.families))
-        by_shape = defaultdict(list)
-        for step, shape in enumerate(self.shapes):
-            by_shape[shape if prod(shape) <= _SMALL else step].append(step)
-        for steps in by_shape.values():
-            stacked = (
-                np.array([tables[step] for step in steps])
-                if len(steps) > 1
-                else tables[steps[0]][None]
-            )
-            gains[steps] = informations(stacked)
+        small_by_shape = defaultdict(list)
+        for step, table in enumerate(tables):
+            if table.size <= _SMALL:
+                small_by_shape[table.shape].append(step)
+            else:
+                (gains[step],) = informations(table[None])
+        for steps in small_by_shape.values():
+            gains[steps] = informations(np.array([tables[step] for step in steps]))
         return gains
 
 

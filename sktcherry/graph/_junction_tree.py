@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 import operator
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import combinations
 
 Cluster = tuple[int, ...]
@@ -228,6 +228,11 @@ def holders_of(clusters: Sequence[Cluster]) -> dict[int, set[int]]:
         for variable in cluster:
             holders[variable].add(position)
     return holders
+
+
+def first_holder(holders: Mapping[int, set[int]], variables: Iterable[int]) -> int:
+    """Return the position of the first cluster that holds all of some variables."""
+    return min(set.intersection(*(holders[variable] for variable in variables)))
 
 
 def _join(clusters: Sequence[Cluster]) -> tuple[list[Cluster], list[tuple[int, int]]]:
