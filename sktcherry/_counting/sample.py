@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._kernels import GAP, Array, Codes, Counts, Positions, Weights
+from .._kernels import GAP, Array, Codes, Counts, Mask, Positions, Weights
 from .threads import Result, each
 
 _BLOCK_CELLS = 1 << 19
@@ -161,6 +161,10 @@ class Sample:
     def reweighted(self, weights: Array) -> Sample:
         """Give the rows new weights, and drop those that get none."""
         return self.take(np.flatnonzero(weights > 0), weights[weights > 0])
+
+    def where(self, is_kept: Mask) -> Sample:
+        """Keep some of the rows."""
+        return self.reweighted(self.weights * is_kept)
 
     def shared(self, shares: Array) -> Sample:
         """Keep a share of each row, and of each of its observations."""

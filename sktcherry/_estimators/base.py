@@ -28,7 +28,7 @@ from .._io import (
     write_archive,
 )
 from .._kernels import Array, Weights
-from .._learning import MOST_BINS, Learner, Stopping, affordable_bins, most_levels
+from .._learning import MOST_BINS, Learner, Recounter, Stopping, affordable_bins, most_levels
 from .._search import Search, UnmetLinksError
 from .._views import summary_html, summary_text
 from ..graph import JunctionTree
@@ -91,9 +91,7 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
     def _recount(self, fitted: Fitted, rows: Distributed) -> Fitted:
         """Take a fit to a sample of a Dask collection to all its rows."""
         stopping = Stopping(self.max_iter, self.tol)
-        return rows.recount(
-            fitted, Learner(Search(1), self.smoothing, self.alpha, stopping=stopping)
-        )
+        return rows.recount(fitted, Recounter(self.smoothing, self.alpha, stopping))
 
     def _seed(self) -> int:
         return 0 if self.random_state is None else int(generator(self.random_state).integers(2**32))

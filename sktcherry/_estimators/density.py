@@ -21,7 +21,7 @@ from .._encoding import (
     with_tested_orders,
 )
 from .._fitted import Fitted
-from .._kernels import CODE, Array, Weights
+from .._kernels import Array, Weights
 from .._learning import AUTO_CLUSTER_CELLS, MAX_CLUSTER_SIZE, Backlog, Learner, recoded, with_batch
 from .._search import Found
 from ..graph import JunctionTree
@@ -325,12 +325,9 @@ class TCherryJunctionTree(TreeViewsMixin, Inference):
         if not sample.has_gaps:
             return fitted
         structure = fitted.tree.structure
-        nothing = Backlog(
-            np.empty((0, table.n_columns), CODE), np.empty(0), np.zeros(structure.n_cells)
-        )
-        tree = with_batch(
-            self._tree_learner(fitted.encoder.names, progress), structure, nothing, sample
-        )
+        nothing = Backlog.without_rows(structure, np.zeros(structure.n_cells))
+        learner = self._tree_learner(fitted.encoder.names, progress)
+        tree = with_batch(learner, structure, nothing, sample)
         return replace(fitted, model=replace(tree, start=fitted.tree.start))
 
     def _continue_stream(

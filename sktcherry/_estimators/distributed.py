@@ -12,7 +12,7 @@ from dataclasses import replace
 from functools import reduce
 from itertools import pairwise
 from operator import add
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from .._counting import Sample, regrouped
 from .._encoding import ORDERED_KINDS, UNSEEN, Cells, Column, read_table, read_vector
 from .._fitted import Fitted
 from .._kernels import Positions
-from .._learning import FittedMixture, FittedTree, Learner, Tally, recounted, tally
+from .._learning import FittedMixture, FittedTree, Recounter, Tally, tally
 from .parameters import check_weights
 from .partitions import Part, compute, delayed, joined, parts_of, reduced
 
@@ -57,23 +57,21 @@ class Distributed:
         rows = _witness_rows(both)
         return both.take(np.append(np.arange(self.n_sampled), rows[rows >= self.n_sampled]))
 
-    def recount(self, fitted: Fitted, learner: Learner) -> Fitted:
+    def recount(self, fitted: Fitted, recounter: Recounter) -> Fitted:
         """Count the tables on all rows. Tables that a discriminative fit has set stay."""
         if self.n_sampled == self.n_rows or (fitted.target and fitted.target.penalty is not None):
             return fitted
-        shared, totals = delayed(fitted), []
+        shared = delayed(fitted)
 
-        def run_pass(model: FittedMixture) -> Tally:
+        def run_pass(model: FittedMixture, is_first: bool) -> list[Tally]:
             current = delayed(model)
-            tallies = [delayed(_tally)(shared, current, part) for part in self.parts]
-            total: Tally = compute(reduced(_added, tallies))
-            totals.append(total.sizes[model.bag_slices[0]].sum())
-            return total
+            tallies = [delayed(_tally)(shared, current, part, is_first) for part in self.parts]
+            return compute(reduced(_added_by_tree, tallies))
 
         scales = np.append(fitted.encoder.scales, 0) if fitted.target else fitted.encoder.scales
         scales = np.minimum(scales, fitted.tree.structure.cards)
-        model = recounted(_as_mixture(fitted), learner, scales, run_pass)
-        fitted_to_all = replace(fitted, model=model, n_samples=float(totals[-1]))
+        model, n_samples = recounter.fit(_as_mixture(fitted), scales, run_pass)
+        fitted_to_all = replace(fitted, model=model, n_samples=n_samples)
         if isinstance(fitted.model, FittedMixture):
             return fitted_to_all
         return replace(fitted_to_all, model=_with_prior_of(fitted, model.trees[0]))
@@ -101,8 +99,11 @@ def _is_weightless(part: Part) -> bool:
 
 
 def _added(*values: Any) -> Any:
-    given = [value for value in values if value is not None]
-    return reduce(add, given) if given else None
+    return reduce(add, values)
+
+
+def _added_by_tree(*tallies: list[Tally]) -> list[Tally]:
+    return [_added(*of_one_tree) for of_one_tree in zip(*filter(None, tallies))]
 
 
 def _witnesses(*parts: Part) -> Part:
@@ -139,16 +140,14 @@ def _target_cells(part: Part) -> Cells:
 
 
 def _as_mixture(fitted: Fitted) -> FittedMixture:
-    is_tree = isinstance(fitted.model, FittedTree)
-    return (
-        FittedMixture([fitted.tree], np.ones(1)) if is_tree else cast(FittedMixture, fitted.model)
-    )
+    model = fitted.model
+    return FittedMixture([model], np.ones(1)) if isinstance(model, FittedTree) else model
 
 
-def _tally(fitted: Fitted, model: FittedMixture, part: Part) -> Tally | None:
-    return (
-        None if _is_weightless(part) else tally(model, _as_mixture(fitted), _encoded(fitted, part))
-    )
+def _tally(fitted: Fitted, model: FittedMixture, part: Part, is_first: bool) -> list[Tally]:
+    if _is_weightless(part):
+        return []
+    return tally(model, _as_mixture(fitted), _encoded(fitted, part), is_first)
 
 
 def _encoded(fitted: Fitted, part: Part) -> Sample:

@@ -1,6 +1,7 @@
 """From codes to a density: the fitting path, EM and mixtures."""
 
 from .canonical import canonical_order
+from .components import FittedMixture
 from .gaps import Stopping
 from .limits import (
     AUTO_CLUSTER_CELLS,
@@ -11,8 +12,8 @@ from .limits import (
     check_order,
     most_levels,
 )
-from .mixture import METHODS, FittedMixture, MixtureLearner
-from .recount import Tally, recounted, tally
+from .mixture import METHODS, MixtureLearner
+from .recount import Recounter, Tally, tally
 from .stream import Recoding, recoded, with_batch
 from .tree import Backlog, FittedTree, Learner
 
@@ -27,6 +28,7 @@ __all__ = [
     "Learner",
     "MixtureLearner",
     "Recoding",
+    "Recounter",
     "Stopping",
     "Tally",
     "affordable_bins",
@@ -35,7 +37,6 @@ __all__ = [
     "check_order",
     "most_levels",
     "recoded",
-    "recounted",
     "tally",
     "with_batch",
 ]

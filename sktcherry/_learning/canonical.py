@@ -36,5 +36,6 @@ def _fingerprints(sample: Sample) -> Array:
     totals = np.zeros(len(sample.cards))
     for codes, weights in sample.blocks():
         values = f[np.maximum(codes, GAP) + 1]
-        totals += np.einsum("i,ij->j", weights * np.sin(values.sum(axis=1)), values)
+        row_factors = weights * np.sin(values.sum(axis=1))
+        totals += np.einsum("i,ij->j", row_factors, values)
     return np.round(totals / sample.total, 3)

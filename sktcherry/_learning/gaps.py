@@ -9,14 +9,16 @@ take too long, a row's gaps are drawn instead, by a Gibbs sampler that runs alon
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._counting import Sample, Workers, row_blocks
+from .._counting import Progress, Sample, Workers, row_blocks
 from .._kernels import Codes, Counts, Logs, Positions
 from .._model import Network, Smoother, Structure
 
@@ -36,23 +38,27 @@ class Stopping:
     tol: float = 1e-4  # nats per row and iteration
     warns: bool = True
 
+    def warn_of_no_convergence(self) -> None:
+        if self.warns:
+            message = f"EM over the gaps did not converge in max_iter={self.max_iter} iterations."
+            warnings.warn(f"{message} Raise max_iter or tol.", ConvergenceWarning, stacklevel=3)
+
 
 class Expectation:
     """The E-step on one sample, for networks with the given structure."""
 
     def __init__(self, structure: Structure, sample: Sample, workers: Workers) -> None:
         self.structure, self.workers = structure, workers
-        cells = sample.map(structure.cells_visited)
-        is_whole = cells == 0
+        cells = sample.map(structure.cells_visited)  # (n,)
         is_cheap = cells.sum() <= _FREE_CELLS
-        is_drawn = cells / _copies(sample) > (
-            np.inf if is_cheap else _CELLS_PER_STEP * len(sample.cards)
-        )
-        self.whole_counts = structure.count(sample.reweighted(sample.weights * is_whole))
-        self.exact = sample.reweighted(sample.weights * ~(is_whole | is_drawn))
-        self.drawn = _unmerged(sample.reweighted(sample.weights * is_drawn))
+        most_cells = np.inf if is_cheap else _CELLS_PER_STEP * len(sample.cards)
+        is_whole = cells == 0
+        is_drawn = cells / _copies(sample) > most_cells
+        self.whole_counts = structure.count(sample.where(is_whole))
+        self.exact = sample.where(~is_whole & ~is_drawn)
+        self.drawn = _unmerged(sample.where(is_drawn))
         self._rng = np.random.default_rng(0)
-        self._filled: Codes | None = None
+        self._filled: Codes | None = None  # the sampler's state
 
     def __call__(self, network: Network) -> tuple[Counts, float]:
         """Return the expected counts, and the log-likelihood of the rows that were spread."""
@@ -63,6 +69,7 @@ class Expectation:
         return counts, likelihood
 
     def _draw(self, network: Network) -> Codes:
+        """Move the sampler on, and return the rows with their gaps filled."""
         codes = self.drawn.codes()
         sweeps = _FIRST_SWEEPS if self._filled is None else 1
         filled = self._first_fill(codes) if self._filled is None else self._filled
@@ -77,9 +84,8 @@ class Expectation:
         filled = codes.copy()
         for column, counts in zip(filled.T, self.drawn.marginals()):
             chances = (counts + 1 / len(counts)) / (counts.sum() + 1)
-            column[column < 0] = self._rng.choice(
-                len(counts), np.count_nonzero(column < 0), p=chances
-            )
+            gaps = np.flatnonzero(column < 0)
+            column[gaps] = self._rng.choice(len(counts), len(gaps), p=chances)
         return filled
 
 
@@ -92,9 +98,8 @@ def _copies(sample: Sample) -> Positions:
 def _unmerged(sample: Sample) -> Sample:
     """Repeat the heavy rows, or all of a row's weight would go to the one cell that is drawn."""
     copies = _copies(sample)
-    return sample.take(
-        np.arange(len(sample)).repeat(copies), (sample.weights / copies).repeat(copies)
-    )
+    originals = np.arange(len(sample)).repeat(copies)
+    return sample.take(originals, (sample.weights / copies)[originals])
 
 
 class Converged(NamedTuple):
@@ -112,26 +117,49 @@ def expectation_maximization(
     settled: Counts | float = 0.0,
 ) -> Converged:
     """Run EM from some tables, with `settled` counts of other rows added at each step."""
-    structure, progress = smoother.structure, expect.workers.progress
-    n_steps = min(stopping.max_iter, _DRAWN_ITERATIONS) if len(expect.drawn) else stopping.max_iter
-    tables, average, previous = start, np.zeros(structure.n_cells), -np.inf
-    for iteration in range(1, n_steps + 1):
-        counts, likelihood = expect(Network(structure, tables))
-        counts += settled
-        if len(expect.drawn):
-            has_converged = iteration == n_steps
-            average += (counts - average) / max(iteration - n_steps // 2, 1)
-        elif smoother.alpha:
-            has_converged = abs(likelihood - previous) <= stopping.tol * expect.exact.total
-            average, previous = counts, likelihood
+    steps = _steps(expect, smoother, start, settled)
+    if len(expect.drawn):  # there is then no exact likelihood to watch
+        return _averaged(steps, min(stopping.max_iter, _DRAWN_ITERATIONS), expect.workers.progress)
+    last = _Step(np.zeros(smoother.structure.n_cells), -np.inf)
+    for iteration, step in enumerate(islice(steps, stopping.max_iter), start=1):
+        if smoother.alpha:
+            gain = abs(step.log_likelihood - last.log_likelihood)
+            has_converged = gain <= stopping.tol * expect.exact.total
         else:  # without smoothing, the user wants the maximum itself and not a model as good
-            change = np.abs(counts - average).max() / counts[: prod(structure.shapes[0])].sum()
-            has_converged, average = change <= min(_EXACT_TOLERANCE, stopping.tol), counts
-        progress("EM", n_steps if has_converged else iteration, n_steps)
+            total = step.counts[: prod(smoother.structure.shapes[0])].sum()
+            change = np.abs(step.counts - last.counts).max() / total
+            has_converged = change <= min(_EXACT_TOLERANCE, stopping.tol)
+        n_done = stopping.max_iter if has_converged else iteration
+        expect.workers.progress("EM", n_done, stopping.max_iter)
         if has_converged:
-            return Converged(average, iteration)
+            return Converged(step.counts, iteration)
+        last = step
+    stopping.warn_of_no_convergence()
+    return Converged(last.counts, stopping.max_iter)
+
+
+class _Step(NamedTuple):
+    counts: Counts
+    log_likelihood: float
+
+
+def _steps(
+    expect: Expectation, smoother: Smoother, tables: Logs, settled: Counts | float
+) -> Iterator[_Step]:
+    """Alternate the two steps without end, and yield after each E-step."""
+    while True:
+        counts, log_likelihood = expect(Network(smoother.structure, tables))
+        counts += settled
+        yield _Step(counts, log_likelihood)
         tables = smoother.apply(counts)
-    if stopping.warns:
-        message = f"EM over the gaps did not converge in max_iter={n_steps} iterations."
-        warnings.warn(f"{message} Raise max_iter or tol.", ConvergenceWarning, stacklevel=2)
-    return Converged(average, n_steps)
+
+
+def _averaged(steps: Iterator[_Step], n_steps: int, progress: Progress) -> Converged:
+    """Take a fixed number of steps, and average the counts of the second half."""
+    n_discarded = n_steps // 2
+    total: Counts = np.zeros(())
+    for iteration, step in enumerate(islice(steps, n_steps), start=1):
+        if iteration > n_discarded:
+            total = total + step.counts
+        progress("EM", iteration, n_steps)
+    return Converged(total / (n_steps - n_discarded), n_steps)

@@ -1,4 +1,10 @@
-"""A mixture of independence models, from which EM over trees starts."""
+"""A mixture of independence models, from which EM over trees starts.
+
+This is EM for  P(row) = Σ_c π_c Π_v P(x_v | c).
+
+Each level of each variable has a *place*, and a row is a sparse vector with a 1 at the places
+of its cells. Level 0 is left out, which keeps sparse rows sparse, and its place marks a gap.
+"""
 
 from __future__ import annotations
 
@@ -6,37 +12,44 @@ import numpy as np
 from scipy import sparse
 
 from .._counting import Sample
-from .._kernels import Array
+from .._kernels import Codes, Logs, Positions, Probabilities, Sizes, Weights
 from .._model import responsibilities
-from .indicators import indicators
 
 _START_ITERATIONS = 15
 
 
-def latent_classes(sample: Sample, n_classes: int, rng: np.random.Generator) -> Array:
-    """Share the rows out by a mixture of independence models, which is quick to fit.
-
-    This is EM for  P(row) = Σ_c π_c Π_v P(x_v | c).  Returns (n, n_classes) shares.
-    """
-    cards, starts = sample.cards, np.cumsum(sample.cards) - sample.cards
-    # Level 0 is left implicit, which keeps sparse rows sparse. Its place marks a gap.
-    marks = sparse.vstack(
-        [
-            indicators(np.where(codes == 0, -1, np.maximum(codes, 0) + starts), int(cards.sum()))
-            for codes, _ in sample.blocks()
-        ],
-        "csr",
-    )
+def latent_classes(sample: Sample, n_classes: int, rng: np.random.Generator) -> Probabilities:
+    """Share the rows out by a model that is quick to fit. Returns (n, n_classes) shares."""
+    marks = sparse.vstack([_marks(codes, sample.cards) for codes, _ in sample.blocks()], "csr")
     shares = rng.dirichlet(np.ones(n_classes), len(sample))
     for _ in range(_START_ITERATIONS):
-        weights = shares * sample.weights[:, None]
-        counts, sizes = marks.T @ weights, weights.sum(axis=0)  # (all levels, classes); (classes,)
-        counts[starts] = np.maximum(sizes - np.add.reduceat(counts, starts), 0)
-        counts += 1 / cards.repeat(cards)[:, None]
-        # log P(row | c) = Σ_v log P(0 | c) + Σ over the marked cells of their change from that
-        log_zero = np.log(counts[starts] / np.add.reduceat(counts, starts))
-        changes = np.log(counts / counts[starts].repeat(cards, axis=0))
-        changes[starts] = -log_zero
-        log_joint = marks @ changes + log_zero.sum(axis=0) + np.log(sizes + 1)
-        shares = responsibilities(log_joint)[0]
+        log_joint = _refitted_scores(marks, shares * sample.weights[:, None], sample.cards)
+        shares, _ = responsibilities(log_joint)
     return shares
+
+
+def _refitted_scores(marks: sparse.csr_array, weights: Weights, cards: Sizes) -> Logs:
+    """Fit each class to its (n, classes) weights, and return log P(row, class)."""
+    zeros = _places_of_zero(cards)
+    sizes = weights.sum(axis=0)  # (classes,)
+    counts = marks.T @ weights  # (places, classes)
+    counts[zeros] = np.maximum(sizes - np.add.reduceat(counts, zeros), 0)  # the unmarked rest
+    counts += 1 / cards.repeat(cards)[:, None]  # one row in all, for each variable
+    # log P(row | c) = Σ_v log P(0 | c) + Σ over the marked cells of their change from that
+    log_zero = np.log(counts[zeros] / np.add.reduceat(counts, zeros))  # (d, classes)
+    changes = np.log(counts / counts[zeros].repeat(cards, axis=0))
+    changes[zeros] = -log_zero  # a gap has probability 1
+    return marks @ changes + log_zero.sum(axis=0) + np.log(sizes + 1)
+
+
+def _places_of_zero(cards: Sizes) -> Positions:
+    return np.cumsum(cards) - cards
+
+
+def _marks(codes: Codes, cards: Sizes) -> sparse.csr_array:
+    """Return rows as an (n, places) matrix."""
+    is_marked = codes != 0
+    places = (np.maximum(codes, 0) + _places_of_zero(cards))[is_marked]
+    row_starts = np.append(0, is_marked.sum(axis=1).cumsum())
+    shape = (len(codes), int(cards.sum()))
+    return sparse.csr_array((np.ones(len(places)), places, row_starts), shape)

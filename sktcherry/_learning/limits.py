@@ -7,7 +7,7 @@ from math import prod
 
 import numpy as np
 
-from .._kernels import Array
+from .._kernels import Sizes
 from ..graph._junction_tree import Cluster
 
 MAX_CLUSTER_SIZE = 24
@@ -23,17 +23,17 @@ MOST_BINS = 64
 _ADVICE = "Lower k, n_bins or max_categories, or leave out the columns with most categories."
 
 
-def check_order(k: int, cards: Array, names: Sequence[object], n_trees: int = 1) -> None:
+def check_order(k: int, cards: Sizes, names: Sequence[object], n_trees: int = 1) -> None:
     """Check the largest table that a search of order k may meet, and the smallest model."""
-    by_size = np.argsort(-cards, kind="stable").tolist()
-    check_clusters([tuple(sorted(by_size[:k]))], cards, names)
-    least = prod(cards[by_size[-k:]].tolist()) * max(len(cards) - k + 1, 1)
-    _check_total(
-        least * n_trees, f"With k={k}, the tables of {n_trees} tree(s) on {len(cards)} columns"
-    )
+    most_levels_first = np.argsort(-cards, kind="stable").tolist()
+    check_clusters([tuple(sorted(most_levels_first[:k]))], cards, names)
+    smallest_table = prod(cards[most_levels_first[-k:]].tolist())
+    n_tables = max(len(cards) - k + 1, 1) * n_trees
+    subject = f"With k={k}, the tables of {n_trees} tree(s) on {len(cards)} columns"
+    _check_total(smallest_table * n_tables, subject)
 
 
-def check_clusters(clusters: Iterable[Cluster], cards: Array, names: Sequence[object]) -> None:
+def check_clusters(clusters: Iterable[Cluster], cards: Sizes, names: Sequence[object]) -> None:
     """Check the tables of a structure."""
     sizes = cards.tolist()
     cells = {cluster: prod(sizes[v] for v in cluster) for cluster in clusters}
@@ -67,7 +67,6 @@ def affordable_bins(n_rows: float, k: int, is_careful: bool) -> int:
     A *careful* fit, with a held-out search and a ladder, loses nothing by thin cells.
     Any other needs a few rows in each.
     """
-
     if is_careful:
         bins = min(n_rows**0.5, MOST_BINS)
     else:

@@ -10,67 +10,25 @@ It keeps the mixture that held-out rows like best, and then takes those rows in 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
-from .._counting import HELD_OUT, Sample, Workers, coarsened, each
-from .._kernels import Array
-from .._model import Mixture, responsibilities
-from .._search import Found
+from .._counting import HELD_OUT, Sample, Workers, coarsened
+from .._kernels import Probabilities
 from .canonical import canonical_order
+from .components import FittedMixture, with_new_structures, with_new_tables
 from .gaps import Stopping
 from .latent import latent_classes
-from .tree import FittedTree, Learner
+from .tree import Learner
 
 METHODS = ("em", "bagging", "bagged-em")
 
-_RELEARN_EVERY = 3
+_RELEARN_EVERY = 3  # iterations
 _MOST_RELEARNT = 2000  # variables; past that, a search takes many times the rest of a step
-_NEGLIGIBLE = 1e-3  # a row's share in a component
-_FEWEST_HELD_OUT = 10
-_COARSE_LEVELS = 8
+_FEWEST_HELD_OUT = 10  # rows
+_COARSE_LEVELS = 8  # along each scale, while the rows are shared out
 _MOST_CAUTION = 256
-
-
-@dataclass(frozen=True)
-class FittedMixture:
-    """The components, their weights, and the number of EM iterations behind them."""
-
-    trees: list[FittedTree]
-    weights: Array
-    n_iter: int = 1
-    has_converged: bool = True
-    bag_sizes: Sequence[int] = ()  # of the runs of trees that each share out all rows; not saved
-
-    @property
-    def bag_slices(self) -> list[slice]:
-        ends = np.cumsum([0, *(self.bag_sizes or [len(self.trees)])]).tolist()
-        return [slice(start, end) for start, end in pairwise(ends)]
-
-    @property
-    def mixture(self) -> Mixture:
-        return Mixture([tree.network for tree in self.trees], np.log(self.weights))
-
-    def score(self, sample: Sample) -> float:
-        """Return the mean log-likelihood.
-
-        Without smoothing a row can be impossible. It counts as a little less likely than a
-        row never seen in any column, so that the other rows still tell models apart.
-        """
-        scores = sample.map(self.mixture.log_likelihood)
-        scores[np.isneginf(scores)] = -np.log(sample.cards).sum() - np.log1p(sample.total)
-        return float(scores @ sample.weights / sample.total)
-
-    def shares(self, sample: Sample) -> Array:
-        """Return each row's share in each component."""
-        shares = responsibilities(sample.map(self.mixture.component_scores))[0]
-        shares[~shares.any(axis=1)] = self.weights  # impossible so far, with alpha=0
-        return shares
 
 
 @dataclass(frozen=True)
@@ -100,10 +58,8 @@ class MixtureLearner:
             stopping=Stopping(tol=1e-3, warns=False),
         )
         of_components.suited_to(sample)  # to refuse at once what is too large
-        of_bags, sample = (
-            replace(self, learner=of_components),
-            sample.with_variables(order).merged(),
-        )
+        of_bags = replace(self, learner=of_components)
+        sample = sample.with_variables(order).merged()
         if self.method == "em":
             bags = [of_bags._fit_by_em(sample, search.seed, workers)]
         else:
@@ -120,8 +76,8 @@ class MixtureLearner:
     def _fit_by_bootstrap(self, sample: Sample, seed: int) -> FittedMixture:
         """Learn a structure from a bootstrap sample, and its tables from all the rows."""
         learner = _for_parts_of(sample, self.learner)
-        own = sample.own_weights
-        weights = np.random.default_rng(seed).poisson(sample.weights / own) * own
+        n_observations = sample.weights / sample.own_weights
+        weights = np.random.default_rng(seed).poisson(n_observations) * sample.own_weights
         if learner.search.criterion == HELD_OUT:  # a row that is drawn twice would predict itself
             weights = np.minimum(weights, sample.weights)
         found = learner.find(sample.reweighted(weights) if weights.any() else sample)
@@ -136,12 +92,10 @@ class MixtureLearner:
         best, learner = self._run_em(coarse, rng, workers)
         shares = best.shares(coarse)
         if coarse is sample:  # this takes in the held-out rows
-            final = _maximize(replace(learner, is_final=True), sample, shares, best.trees, None)
+            final = with_new_tables(replace(learner, is_final=True), sample, shares, best.trees)
         else:
-            # Fine tables need more rows than coarse ones, so the components overlap more.
-            shares = np.sqrt(shares) / np.sqrt(shares).sum(axis=1, keepdims=True)
             learner = replace(_for_parts_of(sample, self.learner), is_final=True)
-            final = _maximize(learner, sample, shares, None, rng)
+            final = with_new_structures(learner, sample, _softened(shares), rng)
         return replace(final, n_iter=best.n_iter, has_converged=best.has_converged)
 
     def _run_em(
@@ -151,15 +105,18 @@ class MixtureLearner:
         training, held_out = _split(sample, self.validation_fraction or 0, rng)
         learner = replace(_for_parts_of(sample, self.learner), is_final=False)
         shares = latent_classes(training, self.n_components, rng)
-        fitted = _maximize(learner, training, shares, None, rng)
+        fitted = with_new_structures(learner, training, shares, rng)
         if learner.alpha == "auto" and held_out is not training:
             learner, fitted = _smoothed_enough(learner, fitted, training, shares, held_out)
         relearns = len(sample.cards) <= _MOST_RELEARNT
         monitor = _Monitor(held_out, fitted, self.tol, self.n_iter_no_change)
         while monitor.n_iter < self.max_iter and not monitor.has_stalled:
             workers.progress("mixture", monitor.n_iter, self.max_iter)
-            relearn = rng if relearns and monitor.n_iter % _RELEARN_EVERY == 0 else None
-            fitted = _maximize(learner, training, fitted.shares(training), fitted.trees, relearn)
+            shares = fitted.shares(training)
+            if relearns and monitor.n_iter % _RELEARN_EVERY == 0:
+                fitted = with_new_structures(learner, training, shares, rng)
+            else:
+                fitted = with_new_tables(learner, training, shares, fitted.trees)
             monitor.watch(fitted)
         workers.progress("mixture", self.max_iter, self.max_iter)
         best = replace(monitor.best, n_iter=monitor.n_iter, has_converged=not monitor.is_gaining)
@@ -218,60 +175,17 @@ def _split(sample: Sample, fraction: float, rng: np.random.Generator) -> tuple[S
     )
 
 
-class _Part(NamedTuple):
-    """What one component is refitted from."""
-
-    shares: Array  # (n,) of each row
-    structure: Found | None  # None to search for one
-    seed: int
-
-
-def _maximize(
-    learner: Learner,
-    sample: Sample,
-    shares: Array,
-    trees: Sequence[FittedTree] | None,
-    rng: np.random.Generator | None,
-) -> FittedMixture:
-    """The M-step: refit each component to its share of the rows and, with `rng`, its structure.
-
-    `shares` is (n, components). A component that has no share is dropped.
-    """
-    least = min(_NEGLIGIBLE, 0.5 / shares.shape[1])
-    kept = np.where(shares > least, shares, 0).T.copy()  # (components, n)
-    alive = np.flatnonzero(kept.any(axis=1)).tolist()
-    if rng is None and trees is not None:
-        parts = [_Part(kept[c], trees[c].found, 0) for c in alive]
-    else:
-        assert rng is not None
-        parts = [_Part(kept[c], None, int(rng.integers(2**32))) for c in alive]
-    fitted = list(each(partial(_refit, learner, sample), parts))
-    sizes = (kept[alive] * sample.weights).sum(axis=1)
-    return FittedMixture(fitted, sizes / sizes.sum())
-
-
-def _refit(learner: Learner, whole: Sample, part: _Part) -> FittedTree:
-    is_directed = learner.is_directed(whole)
-    if is_directed:  # a held-out gain must know how much of a row is one observation
-        rows = whole.shared(part.shares)
-    else:
-        rows = whole.reweighted(whole.weights * part.shares)
-    found = part.structure
-    if found is None:
-        searched = rows
-        if whole.is_whole and not is_directed:
-            # Rounded at random to whole numbers, the weights suit the fastest way of counting.
-            rounded = np.floor(rows.weights + np.random.default_rng(part.seed).random(len(rows)))
-            searched = rows.reweighted(rounded) if rounded.any() else rows
-        found = learner.find(searched)
-    return learner.fit_padded(rows, found) if learner.is_final else learner.fit_tables(rows, found)
+def _softened(shares: Probabilities) -> Probabilities:
+    """Let the components overlap more, since fine tables need more rows than coarse ones."""
+    roots = np.sqrt(shares)
+    return roots / roots.sum(axis=1, keepdims=True)
 
 
 def _smoothed_enough(
     learner: Learner,
     fitted: FittedMixture,
     training: Sample,
-    shares: Array,
+    shares: Probabilities,
     held_out: Sample,
 ) -> tuple[Learner, FittedMixture]:
     """Double all strengths of smoothing while the held-out rows gain by it.
@@ -282,7 +196,7 @@ def _smoothed_enough(
     score = fitted.score(held_out)
     while learner.caution < _MOST_CAUTION and len(fitted.trees) == shares.shape[1]:
         cautious = replace(learner, caution=2 * learner.caution)
-        trial = _maximize(cautious, training, shares, fitted.trees, None)
+        trial = with_new_tables(cautious, training, shares, fitted.trees)
         if (gained := trial.score(held_out)) <= score:
             break
         learner, fitted, score = cautious, trial, gained

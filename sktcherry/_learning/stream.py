@@ -13,11 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._counting import Sample
-from .._kernels import CODE, GAP, Array, Counts
-from .._model import Evidence, Network, Structure, by_entropy
-from ..graph._junction_tree import arriving_together
-from .gaps import Expectation, expectation_maximization
+from .._counting import Sample, in_groups
+from .._kernels import GAP, Counts, Probabilities
+from .._model import Evidence, Structure, by_entropy
+from ..graph._junction_tree import Cluster, arriving_together
 from .limits import check_clusters
 from .tree import Backlog, FittedTree, Learner
 
@@ -27,32 +26,36 @@ MAX_BACKLOG = 1 << 17  # cells of distinct rows
 class Recoding(NamedTuple):
     """How the levels of one variable change."""
 
-    shares: Array  # (old levels, new levels) where each old level's rows go
+    shares: Probabilities  # (old levels, new levels) where each old level's rows go
     is_gap: bool = False  # whether its one old level only stood for having no value yet
 
 
 def recoded(fitted: FittedTree, recodings: Mapping[int, Recoding]) -> tuple[Structure, Backlog]:
     """Return a tree's structure and its rows so far, with some variables' levels changed."""
-    old, d = fitted.structure, len(fitted.structure.cards)
-    backlog = fitted.backlog or Backlog(np.empty((0, d), CODE), np.empty(0), fitted.counts)
+    old = fitted.structure
+    backlog = fitted.backlog or Backlog.without_rows(old, fitted.counts)
     if not recodings:
         return old, backlog
     cards, codes = old.cards.copy(), backlog.codes.copy()
     for variable, (shares, is_gap) in recodings.items():
         cards[variable] = shares.shape[1]
-        levels = np.append(np.where(is_gap, GAP, shares.argmax(axis=1)), GAP)
-        codes[:, variable] = levels[np.maximum(codes[:, variable], GAP)]
-    check_clusters(old.tree, cards, range(d))
-    tables = []
-    for family, table in zip(old.families, old.split(backlog.settled)):
-        for axis, variable in enumerate(family):
-            if variable in recodings:
-                table = np.moveaxis(
-                    np.tensordot(table, recodings[variable].shares, (axis, 0)), -1, axis
-                )
-        tables.append(table.ravel())
+        new_levels = np.where(is_gap, GAP, shares.argmax(axis=1))
+        codes[:, variable] = in_groups(codes[:, variable], new_levels)
+    check_clusters(old.tree, cards, range(len(cards)))
+    tables = [
+        _recoded_table(table, family, recodings).ravel()
+        for family, table in zip(old.families, old.split(backlog.settled))
+    ]
     structure = Structure(old.tree, cards, order=old.variables.tolist())
     return structure, Backlog(codes, backlog.weights, np.concatenate(tables))
+
+
+def _recoded_table(table: Counts, family: Cluster, recodings: Mapping[int, Recoding]) -> Counts:
+    for axis, variable in enumerate(family):
+        if variable in recodings:
+            new_levels_last = np.tensordot(table, recodings[variable].shares, (axis, 0))
+            table = np.moveaxis(new_levels_last, -1, axis)
+    return table
 
 
 def with_batch(
@@ -60,35 +63,31 @@ def with_batch(
 ) -> FittedTree:
     """Fit the tables to the rows so far and to a new batch."""
     has_gap = batch.map(lambda codes: codes.min(axis=1) < 0)
-    settled = backlog.settled + structure.count(batch.reweighted(batch.weights * ~has_gap))
-    gapped = batch.reweighted(batch.weights * has_gap)
-    codes = np.concatenate([backlog.codes, gapped.codes() if len(gapped) else backlog.codes[:0]])
-    waiting = replace(
-        batch, rows=codes, weights=np.append(backlog.weights, gapped.weights), units=None
-    )
+    settled = backlog.settled + structure.count(batch.where(~has_gap))
+    waiting = _with_backlog(batch.where(has_gap), backlog)
     observed = settled + structure.count(waiting)
-    # The variables of a cluster come in the order that one fit to all rows would give them.
     if (turned := _turned(structure, observed)) is not structure:
-        settled, observed = (structure.moved(counts, turned) for counts in (settled, observed))
+        settled = structure.moved(settled, turned)
+        observed = structure.moved(observed, turned)
     leaving = None if batch.unit == 1 else observed * batch.unit
     evidence = Evidence(observed, batch.scales, leaving, batch.unit)
-    smoother = learner.smoother(turned, evidence)
     if not len(waiting):
-        return FittedTree(Network(turned, smoother.log_tables), settled, smoother.alpha)
+        return FittedTree.of(learner.smoother(turned, evidence), settled)
     waiting = waiting.merged()
-    expect, start = (
-        Expectation(turned, waiting, learner.workers),
-        learner.first_tables(smoother, evidence),
-    )
-    counts, n_iter = expectation_maximization(expect, smoother, start, learner.stopping, settled)
-    is_full = len(waiting) * len(waiting.cards) > MAX_BACKLOG
-    kept = None if is_full else Backlog(np.maximum(waiting.codes(), GAP), waiting.weights, settled)
-    return FittedTree(
-        Network(turned, smoother.apply(counts)), counts, smoother.alpha, None, n_iter, kept
-    )
+    fitted = learner.fit_over_gaps(turned, evidence, waiting, settled)
+    if len(waiting) * len(waiting.cards) > MAX_BACKLOG:
+        return fitted
+    kept = Backlog(np.maximum(waiting.codes(), GAP), waiting.weights, settled)
+    return replace(fitted, backlog=kept)
+
+
+def _with_backlog(rows: Sample, backlog: Backlog) -> Sample:
+    codes = np.concatenate([backlog.codes, rows.codes()]) if len(rows) else backlog.codes
+    return replace(rows, rows=codes, weights=np.append(backlog.weights, rows.weights), units=None)
 
 
 def _turned(structure: Structure, counts: Counts) -> Structure:
+    """Put the variables of each cluster in the order that one fit to all rows would give them."""
     together = arriving_together(structure.tree)
     order = by_entropy(together, (structure.marginal(counts, [v]) for v in together))
     turned = Structure(structure.tree, structure.cards, order=order)

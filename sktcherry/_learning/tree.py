@@ -1,4 +1,8 @@
-"""The one fitting path: search for a structure, count, smooth."""
+"""The one fitting path: search for a structure, count, smooth.
+
+Under a held-out criterion, or with gaps, the search keeps only the links that pay. Such a
+*lean* tree is then *padded* with further links, so that its clusters have k variables.
+"""
 
 from __future__ import annotations
 
@@ -7,11 +11,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._counting import HELD_OUT, Costs, Gains, MarginalCosts, Marginals, RowCosts, Sample, Workers
-from .._kernels import Codes, Counts, Logs, Positions, Weights
+from .._kernels import CODE, Codes, Counts, Positions, Weights
 from .._model import Evidence, Network, Smoother, Structure, by_entropy
 from .._search import DEEPEST, Found, Search, padded, unmet_links_named
 from ..graph import JunctionTree, is_t_cherry
-from ..graph._junction_tree import arriving_together, from_families
+from ..graph._junction_tree import arriving_together
 from .canonical import canonical_order
 from .gaps import Expectation, Stopping, expectation_maximization
 from .limits import (
@@ -36,6 +40,10 @@ class Backlog:
     weights: Weights  # (m,)
     settled: Counts  # flat
 
+    @classmethod
+    def without_rows(cls, structure: Structure, settled: Counts) -> Backlog:
+        return cls(np.empty((0, len(structure.cards)), CODE), np.empty(0), settled)
+
 
 @dataclass(frozen=True)
 class FittedTree:
@@ -47,6 +55,11 @@ class FittedTree:
     start: str | None = None
     n_iter: int = 1  # of EM
     backlog: Backlog | None = None
+
+    @classmethod
+    def of(cls, smoother: Smoother, counts: Counts, start: str | None = None) -> FittedTree:
+        """Take the tables that a smoother has made of the counts that it was chosen on."""
+        return cls(Network(smoother.structure, smoother.log_tables), counts, smoother.alpha, start)
 
     @property
     def structure(self) -> Structure:
@@ -139,27 +152,31 @@ class Learner:
         """Fit the tables of a tree that was found, raised to order k unless a penalty rules."""
         if not self.is_directed(sample) and is_t_cherry(found.tree, self.search.k):
             return self.fit_tables(sample, found, root)
-        if root is not None or not self.has_ladder:
-            lean = Structure(found.tree, sample.cards, order=found.order)
-            tree, order = self.full_order(lean, sample)
-            return self.fit_tables(sample, Found(tree, found.start, order), root)
-        return self.widened(self.fit_tables(sample, found), sample)
+        if root is None and self.has_ladder:
+            return self._widened(self.fit_tables(sample, found), sample)
+        lean = Structure(found.tree, sample.cards, order=found.order)
+        return self.fit_tables(sample, self._padded(lean, sample, found.start), root)
 
-    def full_order(self, structure: Structure, sample: Sample) -> tuple[JunctionTree, list[int]]:
-        """Return a structure's tree with the links that raise it to order k, and its order."""
-        steps = structure.families
+    def _padded(self, lean: Structure, sample: Sample, start: str | None) -> Found:
+        """Add the links that raise a tree to order k."""
+        steps = lean.families
         if self.search.criterion in ("likelihood", HELD_OUT):
             k = min(self.search.k, MAX_CLUSTER_SIZE)
             steps = padded(steps, k, sample.cards, self.most_cells(sample), self.search.links)
-        return from_families(steps), [family[-1] for family in steps]
+        return Found.of_families(steps, start)
 
-    def widened(self, fitted: FittedTree, sample: Sample) -> FittedTree:
+    def _widened(self, lean: FittedTree, sample: Sample) -> FittedTree:
         """Raise a fitted tree to order k with links that make no difference."""
-        tree, order = self.full_order(fitted.structure, sample)
-        if tree == fitted.structure.tree:
-            return fitted
-        network = fitted.network.on(Structure(tree, sample.cards, fitted.structure.root, order))
-        return replace(fitted, network=network, counts=self.count(network, sample))
+        full = self._padded(lean.structure, sample, lean.start)
+        if full.tree == lean.structure.tree:
+            return lean
+        structure = Structure(full.tree, sample.cards, order=full.order)
+        network = lean.network.on(structure)
+        if sample.has_gaps:
+            counts, _ = Expectation(structure, sample, self.workers)(network)
+        else:
+            counts = structure.count(sample)
+        return replace(lean, network=network, counts=counts)
 
     def fit_tables(self, sample: Sample, found: Found, root: int | None = None) -> FittedTree:
         """Learn the tables of a given structure."""
@@ -169,57 +186,53 @@ class Learner:
             tree = JunctionTree([next(cluster for cluster in tree if root in cluster), *tree])
         order = order or canonical_order(sample, arriving_together(tree)).tolist()
         structure = Structure(tree, sample.cards, root, order)
+        observed = _evidence_of(structure, sample)
+        if sample.has_gaps:
+            return replace(self.fit_over_gaps(structure, observed, sample), start=start)
+        return FittedTree.of(self.smoother(structure, observed), observed.counts, start)
+
+    def fit_over_gaps(
+        self, structure: Structure, observed: Evidence, rows: Sample, settled: Counts | float = 0.0
+    ) -> FittedTree:
+        """Learn the tables by EM, from some rows and the `settled` counts of others."""
         # Expected counts would overstate the evidence, so the smoothing rests on observed ones.
-        observed = evidence_of(structure, sample)
         smoother = self.smoother(structure, observed)
-        if not sample.has_gaps:
-            return FittedTree(
-                Network(structure, smoother.log_tables), observed.counts, smoother.alpha, start
-            )
-        expect = Expectation(structure, sample, self.workers)
+        # EM never leaves a zero, so it starts from smoothed tables in any case.
+        first = smoother if smoother.alpha else Smoother(structure, self.smoothing, 1.0, observed)
         stopping = self.stopping if self.is_final else Stopping(max_iter=1, warns=False)
+        expect = Expectation(structure, rows, self.workers)
         counts, n_iter = expectation_maximization(
-            expect, smoother, self.first_tables(smoother, observed), stopping
+            expect, smoother, first.log_tables, stopping, settled
         )
-        return FittedTree(
-            Network(structure, smoother.apply(counts)), counts, smoother.alpha, start, n_iter
-        )
+        network = Network(structure, smoother.apply(counts))
+        return FittedTree(network, counts, smoother.alpha, n_iter=n_iter)
 
     def fit_marginals(self, marginals: Marginals, tree: JunctionTree | None) -> FittedTree:
-        """Learn from marginals alone."""
-        start = None
-        if tree is None:
-            criterion = self.search.criterion.replace("auto", "likelihood")
-            tree, start, order = self.search.run(MarginalCosts(marginals, criterion), self.workers)
-            if self.search.links and criterion == "likelihood":
-                steps = Structure(tree, marginals.cards, order=order).families
-                k, links = self.search.k, self.search.links
-                tree = from_families(padded(steps, k, marginals.cards, MAX_CLUSTER_CELLS, links))
-        together = arriving_together(tree)
+        """Learn from marginals alone: the tables of a given tree, or else a tree too."""
+        found = self._find_by_marginals(marginals) if tree is None else Found(tree)
+        together = arriving_together(found.tree)
         order = by_entropy(together, (marginals.table([v]) for v in together))
-        structure = Structure(tree, marginals.cards, order=order)
+        structure = Structure(found.tree, marginals.cards, order=order)
         counts = np.concatenate([marginals.table(family).ravel() for family in structure.families])
-        smoother = self.smoother(structure, Evidence(counts, np.zeros_like(marginals.cards)))
-        return FittedTree(Network(structure, smoother.log_tables), counts, smoother.alpha, start)
+        evidence = Evidence(counts, scales=np.zeros_like(marginals.cards))
+        return FittedTree.of(self.smoother(structure, evidence), counts, found.start)
+
+    def _find_by_marginals(self, marginals: Marginals) -> Found:
+        search, cards = self.search, marginals.cards
+        criterion = "likelihood" if search.criterion == "auto" else search.criterion
+        found = search.run(MarginalCosts(marginals, criterion), self.workers)
+        if not search.links or criterion != "likelihood":
+            return found
+        lean = Structure(found.tree, cards, order=found.order)
+        steps = padded(lean.families, search.k, cards, MAX_CLUSTER_CELLS, search.links)
+        return Found.of_families(steps, found.start)
 
     def smoother(self, structure: Structure, evidence: Evidence) -> Smoother:
         """Choose the smoothing."""
         return Smoother(structure, self.smoothing, self.alpha, evidence, self.caution)
 
-    def first_tables(self, smoother: Smoother, evidence: Evidence) -> Logs:
-        """Return where EM starts. That is always smoothed, because EM never leaves a zero."""
-        if smoother.alpha:
-            return smoother.log_tables
-        return replace(self, alpha=1.0).smoother(smoother.structure, evidence).log_tables
 
-    def count(self, network: Network, sample: Sample) -> Counts:
-        """Count rows into a network's tables. Their gaps are spread by it."""
-        if not sample.has_gaps:
-            return network.structure.count(sample)
-        return Expectation(network.structure, sample, self.workers)(network)[0]
-
-
-def evidence_of(structure: Structure, sample: Sample) -> Evidence:
+def _evidence_of(structure: Structure, sample: Sample) -> Evidence:
     """Count each table on the rows that have all its variables."""
     leaving = None
     if sample.units is not None:

@@ -1,0 +1,112 @@
+"""The components of a mixture, and the M-step that fits them to their shares of the rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from .._counting import Sample, each
+from .._kernels import Probabilities
+from .._model import Mixture, responsibilities
+from .._search import Found
+from .tree import FittedTree, Learner
+
+_NEGLIGIBLE = 1e-3  # a row's share in a component
+
+
+@dataclass(frozen=True)
+class FittedMixture:
+    """The components, their weights, and the number of EM iterations behind them."""
+
+    trees: list[FittedTree]
+    weights: Probabilities  # (trees,)
+    n_iter: int = 1
+    has_converged: bool = True
+    bag_sizes: Sequence[int] = ()  # of the runs of trees that each share out all rows; not saved
+
+    @property
+    def bag_slices(self) -> list[slice]:
+        ends = np.cumsum([0, *(self.bag_sizes or [len(self.trees)])]).tolist()
+        return [slice(start, end) for start, end in pairwise(ends)]
+
+    @property
+    def mixture(self) -> Mixture:
+        return Mixture([tree.network for tree in self.trees], np.log(self.weights))
+
+    def score(self, sample: Sample) -> float:
+        """Return the mean log-likelihood.
+
+        Without smoothing a row can be impossible. It counts as a little less likely than a
+        row never seen in any column, so that the other rows still tell models apart.
+        """
+        scores = sample.map(self.mixture.log_likelihood)
+        scores[np.isneginf(scores)] = -np.log(sample.cards).sum() - np.log1p(sample.total)
+        return float(scores @ sample.weights / sample.total)
+
+    def shares(self, sample: Sample) -> Probabilities:
+        """Return each row's share in each component, as (n, trees)."""
+        shares = responsibilities(sample.map(self.mixture.component_scores))[0]
+        shares[~shares.any(axis=1)] = self.weights  # impossible so far, with alpha=0
+        return shares
+
+
+def with_new_structures(
+    learner: Learner, sample: Sample, shares: Probabilities, rng: np.random.Generator
+) -> FittedMixture:
+    """Learn each component from its (n, components) shares. One that has none is dropped."""
+    alive = _alive(shares)
+    seeds = {component: int(rng.integers(2**32)) for component in alive}
+
+    def learn(component: int) -> FittedTree:
+        rows = _rows_of(learner, sample, alive[component])
+        may_round = sample.is_whole and not learner.is_directed(sample)
+        searched = _rounded(rows, seeds[component]) if may_round else rows
+        return _fit(learner, rows, learner.find(searched))
+
+    return _weighted(list(each(learn, list(alive))), alive, sample)
+
+
+def with_new_tables(
+    learner: Learner, sample: Sample, shares: Probabilities, trees: Sequence[FittedTree]
+) -> FittedMixture:
+    """As `with_new_structures`, but keep the structures of some trees."""
+    alive = _alive(shares)
+
+    def refit(component: int) -> FittedTree:
+        rows = _rows_of(learner, sample, alive[component])
+        return _fit(learner, rows, trees[component].found)
+
+    return _weighted(list(each(refit, list(alive))), alive, sample)
+
+
+def _alive(shares: Probabilities) -> dict[int, Probabilities]:
+    """Drop the negligible shares, and return the (n,) shares of each component that has any."""
+    least = min(_NEGLIGIBLE, 0.5 / shares.shape[1])
+    by_component = np.where(shares > least, shares, 0).T.copy()
+    return {component: own for component, own in enumerate(by_component) if own.any()}
+
+
+def _rows_of(learner: Learner, sample: Sample, shares: Probabilities) -> Sample:
+    if learner.is_directed(sample):  # a held-out gain must know what one observation weighs
+        return sample.shared(shares)
+    return sample.reweighted(sample.weights * shares)
+
+
+def _rounded(rows: Sample, seed: int) -> Sample:
+    """Round the weights at random to whole numbers, which suit the fastest way of counting."""
+    weights = np.floor(rows.weights + np.random.default_rng(seed).random(len(rows)))
+    return rows.reweighted(weights) if weights.any() else rows
+
+
+def _fit(learner: Learner, rows: Sample, found: Found) -> FittedTree:
+    return learner.fit_padded(rows, found) if learner.is_final else learner.fit_tables(rows, found)
+
+
+def _weighted(
+    trees: list[FittedTree], alive: dict[int, Probabilities], sample: Sample
+) -> FittedMixture:
+    sizes = np.array([(own * sample.weights).sum() for own in alive.values()])
+    return FittedMixture(trees, sizes / sizes.sum())
