@@ -2,27 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import chain
-from math import comb
-from typing import NamedTuple
 
 import numpy as np
 
-from .._counting import Costs, Sample, View, coarsened, regrouped
-from .._kernels import Array, Positions
+from .._counting import Sample, regrouped
+from .._kernels import Positions, Probabilities, Weights
 from .._learning import FittedTree, Learner, canonical_order
-from .._model import ClassModel, Network, Refinement, Structure
-from .._search import Constrained, Found, Links, UnmetLinksError, grow, unmet_links_named
-from ..graph import JunctionTree
-from ..graph._junction_tree import Cluster, connected_parts, from_families, links, maximal
-from .basis import Columns
+from .._model import ClassModel, Network, Refinement
+from .._search import unmet_links_named
+from .columns import Columns
 from .cover import Cover
 from .levels import counted_refinement, level_groups
 from .refit import refitted
 from .selection import WIDEST, Scope, Selection, select, weigh
+from .trees import (
+    CLUSTER_CELLS,
+    augmented_tree,
+    constrained_columns,
+    joint_tree,
+    nominations,
+    tree_around,
+)
 from .trial import Trial
 
 STRATEGIES = ("joint", "augmented", "selective")
@@ -36,9 +39,7 @@ MIN_ROWS = 2_000
 MAX_CLASSES = 1_500
 
 _MOST_ROWS = 200_000
-_SEARCHED_ROWS = 20_000  # for the links that involve no target, and for nominations
-_CLUSTER_CELLS = 1 << 20
-_TOTAL_CELLS = 1 << 21
+_TOTAL_CELLS = 1 << 21  # of the clusters that hold the target
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,8 @@ class Relevance:
     """What each column says about the target."""
 
     informative: Positions  # sorted
-    importances: Array
-    ranking: Array  # 1 for the best column
+    importances: Probabilities  # (d,)
+    ranking: Positions  # (d,) 1 for the best column
 
 
 @dataclass(frozen=True)
@@ -69,9 +70,8 @@ class FittedClassifier:
             relevance.ranking[places],
         )
         refinements = {int(names[column]): own for column, own in self.refinements.items()}
-        return replace(
-            self, tree=self.tree.relabelled(names), relevance=moved, refinements=refinements
-        )
+        tree = self.tree.relabelled(names)
+        return replace(self, tree=tree, relevance=moved, refinements=refinements)
 
 
 @dataclass(frozen=True)
@@ -106,157 +106,78 @@ class ClassLearner:
         with unmet_links_named(sample.names):
             return replace(self, learner=learner)._fit(sample).relabelled(order)
 
+    @property
+    def _is_selective(self) -> bool:
+        return self.strategy == "selective" and self.learner.search.k > 1
+
     def _fit(self, sample: Sample) -> FittedClassifier:
         """Choose the structure and count its tables. Then refit those around the target."""
-        search, target = self.learner.search, len(sample.cards) - 1
-        is_selective = self.strategy == "selective" and search.k > 1
-        groups = level_groups(sample, self.max_categories) if is_selective else {}
-        coarse = regrouped(sample, groups)
+        search = self.learner.search
+        groups = level_groups(sample, self.max_categories) if self._is_selective else {}
         rng = np.random.default_rng(search.seed)
         thinned = _thinned(sample, rng)
-        columns, trial = Columns(thinned, groups), Trial(thinned, rng, self.learner.workers)
-        per_cluster, in_all = np.array([_CLUSTER_CELLS, _TOTAL_CELLS]) / sample.cards[-1]
-        cover = Cover(columns.coarse_cards, per_cluster, in_all, search.links.without(target))
-        choose = self._select if is_selective else self._weigh
-        tree, selection = choose(coarse, columns, trial, cover)
-        kept = selection.kept
+        columns = Columns(thinned, groups)
+        trial = Trial(thinned, rng, self.learner.workers)
+        choose = self._select if self._is_selective else self._weigh
+        tree, selection = choose(regrouped(sample, groups), columns, trial)
+
+        counted_by_class = () if self.discriminative else selection.kept
         refinements = {
-            c: counted_refinement(sample, c, groups[c], c in kept and not self.discriminative)
-            for c in groups
+            column: counted_refinement(sample, column, own, by_class=column in counted_by_class)
+            for column, own in groups.items()
         }
         widest = max(map(len, selection.clusters), default=1)
-        k = widest + 1 if is_selective and self.chooses_order else search.k
-        fitted = FittedClassifier(tree, _relevance(selection), refinements, k)
-        if not (self.discriminative and kept and sample.cards[-1] > 1):
-            return fitted
-        model, penalty = refitted(
-            ClassModel(tree.network, refinements), selection.trial, self.penalty, thinned
-        )
+        k = widest + 1 if self._is_selective and self.chooses_order else search.k
+        counted = FittedClassifier(tree, _relevance(selection), refinements, k)
+        if self.discriminative and selection.kept and trial.n_classes > 1:
+            return self._refitted(counted, selection.trial, thinned)
+        return counted
+
+    def _refitted(self, counted: FittedClassifier, trial: Trial, rows: Sample) -> FittedClassifier:
+        counted_model = ClassModel(counted.tree.network, counted.refinements)
+        model, penalty = refitted(counted_model, trial, self.penalty, rows)
         self.learner.workers.progress("discriminative fit", 1, 1)
-        tree = replace(tree, network=model.network)
-        return replace(fitted, tree=tree, refinements=model.refinements, penalty=penalty)
+        tree = replace(counted.tree, network=model.network)
+        return replace(counted, tree=tree, refinements=model.refinements, penalty=penalty)
 
     def _select(
-        self, sample: Sample, columns: Columns, trial: Trial, cover: Cover
+        self, sample: Sample, columns: Columns, trial: Trial
     ) -> tuple[FittedTree, Selection]:
         """Select the terms, and build a tree around them."""
         search, target = self.learner.search, len(sample.cards) - 1
-        nominated, start = self._nominate(sample)
-        width = None if self.chooses_order else search.k - 1
-        needed, barred = _constrained_columns(search.links, target, width or WIDEST)
+        given_k = None if self.chooses_order else search.k
+        widest = given_k or WIDEST + 1  # with the target
+        nominated, start = nominations(self.learner, sample, given_k)
+        needed, barred = constrained_columns(search.links, target, widest - 1)
+        cover = self._cover(columns, trial.n_classes)
         cover.start_from(needed)
-        scope = Scope(width, nominated, sorted(set(chain(*needed))), barred, self.is_strict)
+        scope = Scope(
+            width=None if self.chooses_order else widest - 1,
+            nominated=nominated,
+            forced=sorted(set(chain(*needed))),
+            barred=barred,
+            is_strict=self.is_strict,
+        )
         selection = select(columns, trial, cover, scope)
-        return self._fit_around(selection.clusters, sample, start), selection
+        found = tree_around(self.learner, sample, selection.clusters, widest)
+        # Tables that are to be refitted need no exact EM.
+        learner = replace(self.learner, is_final=not self.discriminative)
+        return learner.fit_tables(sample, found._replace(start=start), target), selection
 
     def _weigh(
-        self, sample: Sample, columns: Columns, trial: Trial, cover: Cover
+        self, sample: Sample, columns: Columns, trial: Trial
     ) -> tuple[FittedTree, Selection]:
         """Search for a tree, and take the terms of the clusters that hold the target."""
-        tree, target = self._fit_unselected(sample), len(sample.cards) - 1
-        around = [cluster[:-1] for cluster in tree.structure.tree if cluster[-1] == target]
-        return tree, weigh(columns, trial, cover, around)
-
-    def _fit_unselected(self, sample: Sample) -> FittedTree:
-        """Fit the "joint" or the "augmented" tree."""
         learner, target = self.learner.suited_to(sample), len(sample.cards) - 1
-        if self.strategy == "joint" or learner.search.k == 1:
-            return learner.fit_padded(sample, learner.find(sample), target)
-        constraints = learner.search.links
-        if any(target in pair for pair in constraints.forbidden):
-            raise ValueError(
-                "strategy='augmented' links the target to every column, against forbidden_links."
-            )
-        among_columns = replace(learner.search, links=constraints.without(target))
-        inner = _given_target(replace(learner, search=among_columns), sample)
-        steps = [(target,), *((target, *family) for family in inner.families)]
-        found = Found(from_families(steps), inner.start, [family[-1] for family in steps])
-        if not (learner.is_directed(sample) or constraints):
-            found = found._replace(order=())
-        return learner.fit_padded(sample, found, target)
+        is_joint = self.strategy == "joint" or learner.search.k == 1
+        tree = joint_tree(learner, sample) if is_joint else augmented_tree(learner, sample)
+        around = [cluster[:-1] for cluster in tree.structure.tree if cluster[-1] == target]
+        return tree, weigh(columns, trial, self._cover(columns, trial.n_classes), around)
 
-    def _nominate(self, sample: Sample) -> tuple[list[Cluster], str | None]:
-        """Return the clusters of an augmented tree: columns that depend on each other in a class.
-
-        Residuals show a term only if it is offered, and these may show nothing in any pair.
-        """
-        search = self.learner.search
-        rows = coarsened(sample.thinned(_SEARCHED_ROWS, np.random.default_rng(0)), 3)
-        is_quick = comb(len(rows.cards) - 1, 3) * len(rows) <= 1e8
-        k = (3 + is_quick) if self.chooses_order else search.k
-        criterion = "bic" if search.criterion == "auto" else search.criterion
-        by_size = np.sort(rows.cards[:-1])
-        while k > 2 and by_size[1 - k :].prod(dtype=float) * rows.cards[-1] > _CLUSTER_CELLS:
-            k -= 1
-        nominating = replace(search, k=k, criterion=criterion, links=Links())
-        inner = _given_target(replace(self.learner, search=nominating), rows)
-        return [tuple(sorted(family)) for family in inner.families], inner.start
-
-    def _fit_around(
-        self, clusters: Sequence[Cluster], sample: Sample, start: str | None
-    ) -> FittedTree:
-        """Fit the tree in which the target joins some clusters.
-
-        The other columns hang from these without the target, and stand in for their gaps.
-        """
-        target, k = len(sample.cards) - 1, min(self.learner.search.k, 3)
-        learner = replace(self.learner, search=replace(self.learner.search, k=k, criterion="bic"))
-        rows = sample.thinned(_SEARCHED_ROWS, np.random.default_rng(0))
-        independent = replace(rows, weights=rows.weights / rows.unit, units=None)
-        costs: Costs = View(learner.costs(independent), np.arange(target))
-        if constraints := learner.search.links.without(target):
-            widest = WIDEST + 1 if self.chooses_order else self.learner.search.k
-            needed = constraints.triangulation(widest)
-            costs = Constrained(costs, links(needed), constraints.forbidden)
-            k = max([k, *map(len, needed)])
-        outer = grow(costs, k, clusters or [(0,)])[len(clusters) :]
-        tree = JunctionTree([*((*cluster, target) for cluster in clusters or [()]), *outer])
-        order = [target, *dict.fromkeys(v for cluster in tree for v in cluster if v != target)]
-        # Tables that are to be refitted need no exact EM.
-        return replace(self.learner, is_final=not self.discriminative).fit_tables(
-            sample, Found(tree, start, order), target
-        )
-
-
-class _Inner(NamedTuple):
-    families: list[Cluster]
-    start: str | None
-
-
-def _given_target(learner: Learner, sample: Sample) -> _Inner:
-    """Search for a tree of one order less, with every cost conditional on the target."""
-    costs, target = learner.costs(sample), len(sample.cards) - 1
-    search = learner.search_on(costs)
-    found = replace(search, k=search.k - 1).run(
-        View(costs, np.arange(target), [target]), learner.workers
-    )
-    return _Inner(
-        Structure(found.tree, np.ones(target, np.intp), order=found.order).families, found.start
-    )
-
-
-def _constrained_columns(
-    constraints: Links, target: int, width: int
-) -> tuple[list[Cluster], set[int]]:
-    """Return the clusters that the target must join, and the columns that it must not.
-
-    Columns that required links connect all join the target, unless one of them may not, or
-    they leave it no room. Then only one that must does.
-    """
-    barred = {a for a, b in constraints.forbidden if b == target}
-    forced = {a for a, b in constraints.required if b == target}
-    among = constraints.without(target)
-    clusters: list[Cluster] = [(column,) for column in sorted(forced)]
-    for part in connected_parts(among.required):
-        own = replace(among, required=frozenset(pair for pair in among.required if pair[0] in part))
-        with suppress(UnmetLinksError):
-            if barred.isdisjoint(part):
-                clusters += own.triangulation(width)
-                continue
-        if len(forced & part) > 1:
-            raise UnmetLinksError(sorted(own.required))
-        barred |= part - forced
-    return maximal(clusters), barred
+    def _cover(self, columns: Columns, n_classes: int) -> Cover:
+        among_columns = self.learner.search.links.without(len(columns))
+        limits = CLUSTER_CELLS / n_classes, _TOTAL_CELLS / n_classes
+        return Cover(columns.coarse_cards, *limits, among_columns)
 
 
 def _thinned(sample: Sample, rng: np.random.Generator) -> Sample:
@@ -271,18 +192,20 @@ def _thinned(sample: Sample, rng: np.random.Generator) -> Sample:
     per_class = np.bincount(classes, sample.weights)[classes]
     share = np.maximum(1 / sample.total, 0.1 / (n_classes * per_class))
     chance = np.minimum(1, most * sample.weights * share)
-    weights = (rng.random(len(sample)) < chance) * sample.weights / chance
+    is_kept = rng.random(len(sample)) < chance
+    weights = is_kept * sample.weights / chance
     return sample.reweighted(weights * min(1, most * sample.unit / sample.total))
 
 
 def _relevance(selection: Selection) -> Relevance:
+    """Rank the informative columns by their gains, and then the others by their own evidence."""
     informative, gains = np.array(selection.kept, np.intp), selection.gains
     is_informative = np.isin(np.arange(len(gains)), informative)
     order = np.lexsort([-selection.alone.round(6), -gains.round(6), ~is_informative])
     return Relevance(informative, gains / (gains.sum() or 1), np.argsort(order) + 1)
 
 
-def with_class_weights(fitted: FittedTree, weights: Array) -> FittedTree:
+def with_class_weights(fitted: FittedTree, weights: Weights) -> FittedTree:
     """Multiply the class prior by weights, and normalize it."""
     log_tables = fitted.network.log_tables.copy()
     prior = np.exp(log_tables[: len(weights)]) * weights

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations
-from math import prod
+from math import inf, prod
 
-from .._kernels import Array
+from .._kernels import Sizes
 from .._search import Links
 from ..graph._junction_tree import Cluster, adjacency, maximal
 
@@ -16,13 +16,10 @@ class Cover:
     """The links that the terms need, and clusters that hold them all."""
 
     def __init__(
-        self, cards: Array, cluster_cells: float, total_cells: float, constraints: Links
+        self, cards: Sizes, cluster_cells: float, total_cells: float, constraints: Links
     ) -> None:
-        self.cards, self.cluster_cells, self.total_cells = (
-            cards.tolist(),
-            cluster_cells,
-            total_cells,
-        )
+        self.cards = cards.tolist()
+        self.cluster_cells, self.total_cells = cluster_cells, total_cells  # at most
         self.links: dict[int, set[int]] = defaultdict(set)
         self.clusters: list[Cluster] = []
         self.constraints = constraints
@@ -41,39 +38,42 @@ class Cover:
         for column in columns:
             links[column].update(other for other in columns if other != column)
         if not self.holds(columns):
-            if (clusters := self._eliminated(links, width)) is None:
+            clusters = self._triangulated(links, width)
+            if clusters is None or not self._is_affordable(clusters):
                 return False
             self.clusters = clusters
         self.links = links
         return True
 
-    def _eliminated(self, links: Mapping[int, set[int]], width: int) -> list[Cluster] | None:
-        """Triangulate, by always removing the column that needs fewest new links."""
+    def _triangulated(self, links: Mapping[int, set[int]], width: int) -> list[Cluster] | None:
+        """Remove the columns in turn, always the one whose neighbours need fewest new links."""
         graph = {column: set(others) for column, others in links.items()}
 
-        def cost(column: int) -> tuple[int, int, int]:
+        def cost(column: int) -> tuple[float, int, int]:
             others = graph[column]
             if len(others) >= width or not self.constraints.allow({column, *others}):
-                return len(graph) ** 2 + width**2, 0, column
-            lacking = sum(b not in graph[a] for a, b in combinations(others, 2))
-            return lacking, prod(self.cards[other] for other in others), column
+                return inf, 0, column
+            n_new_links = sum(b not in graph[a] for a, b in combinations(others, 2))
+            return n_new_links, self._cells(others), column
 
-        costs, clusters = {column: cost(column) for column in graph}, []
+        costs = {column: cost(column) for column in graph}
+        clusters = []
         while graph:
-            column = min(costs.values())[-1]
+            n_new_links, _, column = min(costs.values())
+            if n_new_links == inf:
+                return None
             others = graph.pop(column)
             del costs[column]
-            if len(others) >= width or not self.constraints.allow({column, *others}):
-                return None
             clusters.append(tuple(sorted((column, *others))))
             for other in others:
                 graph[other] |= others
                 graph[other] -= {other, column}
             costs.update({other: cost(other) for other in others})
-        clusters = maximal(clusters[::-1])
-        sizes = [prod(self.cards[column] for column in cluster) for cluster in clusters]
-        return (
-            clusters
-            if max(sizes) <= self.cluster_cells and sum(sizes) <= self.total_cells
-            else None
-        )
+        return maximal(clusters[::-1])
+
+    def _is_affordable(self, clusters: Sequence[Cluster]) -> bool:
+        sizes = [self._cells(cluster) for cluster in clusters]
+        return max(sizes) <= self.cluster_cells and sum(sizes) <= self.total_cells
+
+    def _cells(self, columns: Iterable[int]) -> int:
+        return prod(self.cards[column] for column in columns)

@@ -5,51 +5,75 @@ SciPy's takes none, and spends longer on its own steps than on our objectives.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from .._kernels import Array
 
+Objective = Callable[[Array], tuple[float, Array]]  # gives the value and the gradient
+
 _TOLERANCE = 1e-6  # the relative fall below which a step ends the search
+_SUFFICIENT = 1e-4  # of the fall that the slope promises: Armijo's condition
+_MOST_TRIES = 20  # of a step's length
+_SHRINKING = (0.05, 0.5)  # the least and the most that is kept of a length that failed
+
+
+class _Point(NamedTuple):
+    position: Array
+    value: float
+    gradient: Array
+
+
+class _Memory(NamedTuple):
+    """What one step has shown of the Hessian."""
+
+    move: Array
+    change: Array  # of the gradient
+    curvature: float  # move · change
 
 
 def minimized(
-    objective: Callable[[Array], tuple[float, Array]],
-    start: Array,
-    scales: Array,
-    n_steps: int,
-    memory: int,
+    objective: Objective, start: Array, scales: Array, n_steps: int, memory: int
 ) -> Array:
-    """Return a point nearer the minimum of a convex function, which gives its gradient too."""
-    point, (value, gradient) = start, objective(start)
-    history: list[tuple[Array, Array, float]] = []  # moves, changes of gradient, their products
+    """Return a point nearer the minimum of a convex function. `scales` is the first guess."""
+    here = _Point(start, *objective(start))
+    history: deque[_Memory] = deque(maxlen=memory)
     for _ in range(n_steps):
-        direction = -_inverse_hessian_times(gradient, scales, history)
-        slope, length = _dot(direction, gradient), 1.0
-        for _ in range(20):
-            new_value, new_gradient = objective(point + length * direction)
-            if new_value <= value + 1e-4 * length * slope:
-                break
-            # The minimum of the parabola through both values and the slope.
-            excess = new_value - value - length * slope
-            length *= (
-                np.clip(-length * slope / (2 * excess), 0.05, 0.5) if np.isfinite(excess) else 0.05
-            )
-        else:
+        direction = -_inverse_hessian_times(here.gradient, scales, history)
+        if (found := _line_search(objective, here, direction)) is None:
             break
-        move, change = length * direction, new_gradient - gradient
+        there, move = found
+        change = there.gradient - here.gradient
         if (curvature := _dot(move, change)) > 0:
-            history = [*history[1 - memory :], (move, change, curvature)]
-        point, gradient, fall, value = point + move, new_gradient, value - new_value, new_value
-        if fall <= _TOLERANCE * (abs(value) + 1):
+            history.append(_Memory(move, change, curvature))
+        fall, here = here.value - there.value, there
+        if fall <= _TOLERANCE * (abs(here.value) + 1):
             break
-    return point
+    return here.position
 
 
-def _inverse_hessian_times(
-    vector: Array, scales: Array, history: list[tuple[Array, Array, float]]
-) -> Array:
+def _line_search(
+    objective: Objective, here: _Point, direction: Array
+) -> tuple[_Point, Array] | None:
+    """Shorten a step until it falls enough. Return where it leads, and the step itself."""
+    slope, length = _dot(direction, here.gradient), 1.0
+    for _ in range(_MOST_TRIES):
+        move = length * direction
+        position = here.position + move
+        there = _Point(position, *objective(position))
+        if there.value <= here.value + _SUFFICIENT * length * slope:
+            return there, move
+        # Go to the minimum of the parabola through both values and the slope.
+        excess = there.value - here.value - length * slope
+        share = -length * slope / (2 * excess) if np.isfinite(excess) else 0
+        length *= np.clip(share, *_SHRINKING)
+    return None
+
+
+def _inverse_hessian_times(vector: Array, scales: Array, history: Sequence[_Memory]) -> Array:
     """Nocedal's two-loop recursion."""
     vector, amounts = vector.copy(), []
     for move, change, curvature in reversed(history):

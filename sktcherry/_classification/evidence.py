@@ -49,30 +49,36 @@ class Offer(NamedTuple):
 
 def offer(term: Term, residuals: Residuals) -> Offer:
     """Weigh a new term."""
-    sums = np.zeros((term.n_cells + 1, residuals.both.shape[1]), residuals.both.dtype)
-    looking.add_up(term.cells[None], np.zeros(1, np.intp), residuals.both, sums)
-    by_cell = Residuals(sums[:-1])
-    slopes, curvatures = term.project(by_cell.slopes), term.project(by_cell.curvatures, power=2)
+    slopes, curvatures = _by_coefficient(term, residuals)
     n_columns = slopes.shape[1]
     # The classes' log-odds are defined only up to their sum.
     freedom = 1 if n_columns == 1 else 1 - 1 / n_columns
     squares = slopes**2 * freedom
 
     def evidence(spectrum: Array, amplitude: int) -> float:
-        variances = _AMPLITUDES[amplitude] * spectrum
-        ratios = curvatures * variances[:, None]
-        gains = squares * variances[:, None] / (1 + ratios) - freedom * np.log1p(ratios)
+        variances = _AMPLITUDES[amplitude] * spectrum[:, None]
+        ratios = curvatures * variances
+        gains = squares * variances / (1 + ratios) - freedom * np.log1p(ratios)
         return float(gains.sum()) / 2
 
-    best = (-np.inf, np.empty(0))
-    start = len(_AMPLITUDES) // 2
-    for smoothness in _SMOOTHNESSES if any(axis.is_ordered for axis in term.axes) else (1.0,):
+    has_scale = any(axis.is_ordered for axis in term.axes)
+    best_evidence, best_variances = -np.inf, np.empty(0)
+    amplitude = len(_AMPLITUDES) // 2
+    for smoothness in _SMOOTHNESSES if has_scale else (1.0,):
         spectrum = term.spectrum(smoothness)
-        start, gained = _climb(partial(evidence, spectrum), start)
-        if gained > best[0] + 1e-9:
-            best = (gained, _AMPLITUDES[start] * spectrum)
-    gained, variances = best
-    return Offer(gained, variances, freedom * slopes / (curvatures + 1 / variances[:, None]))
+        amplitude, gained = _climb(partial(evidence, spectrum), amplitude)
+        if gained > best_evidence + 1e-9:
+            best_evidence, best_variances = gained, _AMPLITUDES[amplitude] * spectrum
+    newton_step = freedom * slopes / (curvatures + 1 / best_variances[:, None])
+    return Offer(best_evidence, best_variances, newton_step)
+
+
+def _by_coefficient(term: Term, residuals: Residuals) -> tuple[Array, Array]:
+    """Return the slopes g and the curvatures h, each as (coefficients, c)."""
+    sums = np.zeros((term.n_cells + 1, residuals.both.shape[1]), residuals.both.dtype)
+    looking.add_up(term.cells[None], np.zeros(1, np.intp), residuals.both, sums)
+    by_cell = Residuals(sums[:-1])  # without the cell of the gaps
+    return term.project(by_cell.slopes), term.project(by_cell.curvatures, power=2)
 
 
 def _climb(function: Callable[[int], float], start: int) -> tuple[int, float]:

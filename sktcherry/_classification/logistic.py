@@ -33,13 +33,12 @@ class Logistic:
 
     def __init__(self, terms: Sequence[Term], classes: Codes, n_classes: int) -> None:
         self.terms, self.classes = list(terms), classes
-        self.width = 1 if n_classes == 2 else n_classes
+        self.width = 1 if n_classes == 2 else n_classes  # c
         self.starts = np.cumsum([1, *(term.n_coefficients for term in terms)])
         # Every term has a last cell for its gaps.
         self._cell_starts = np.cumsum([0, *(term.n_cells + 1 for term in terms)])
-        self._cells = np.array([term.cells for term in terms], np.uint16).reshape(
-            len(terms), len(classes)
-        )
+        cells = np.array([term.cells for term in terms], np.uint16)
+        self._cells = cells.reshape(len(terms), len(classes))  # also with no term
         # Many classes are worth single precision, which halves the time of a step.
         self._dtype: Any = np.float32 if self.width > 4 else np.float64
 
@@ -49,31 +48,32 @@ class Logistic:
 
     def log_odds(self, coefficients: Array) -> Array:
         """Return (n, models, c) scores."""
-        return self._rows_log_odds(
-            self._tables(coefficients), coefficients[0], slice(0, len(self.classes))
-        )
+        all_rows = slice(0, len(self.classes))
+        return self._rows_log_odds(self._tables(coefficients), coefficients[0], all_rows)
 
     def minimize(self, start: Array, weights: Weights, n_steps: int) -> Array:
         """Improve the coefficients by L-BFGS. `weights` is (n, models)."""
-        variances = np.concatenate(
-            [[_INTERCEPT_VARIANCE], *(term.variances for term in self.terms)]
-        )
-        precisions = 1 / variances[:, None, None]
+        of_terms = [term.variances for term in self.terms]
+        precisions = 1 / np.concatenate([[_INTERCEPT_VARIANCE], *of_terms])[:, None, None]
         weights = weights[:, :, None]
 
         def objective(coefficients: Array) -> tuple[float, Array]:
             losses, errors = self._weighted_losses_and_errors(coefficients, weights)
-            pull = precisions * coefficients
+            pull = precisions * coefficients  # the gradient of the penalty
             value = losses.sum() + (pull * coefficients).sum() / 2
-            return float(value), pull - self._project(errors, 1)
+            return float(value), pull - self._project(errors, power=1)
 
-        errors = np.abs(losses_and_errors(self.log_odds(start), self.classes)[1])
-        curvatures = self._project(
-            np.maximum(errors * (1 - errors), 1e-3 / self.width) * weights, 2
-        )
-        return minimized(objective, start, 1 / (curvatures + precisions), n_steps, _MEMORY)
+        scales = 1 / (self._curvatures(start, weights) + precisions)
+        return minimized(objective, start, scales, n_steps, _MEMORY)
+
+    def _curvatures(self, coefficients: Array, weights: Weights) -> Array:
+        """Return the diagonal of the loss's Hessian. A row's own is p (1 - p), or a floor."""
+        _, errors = losses_and_errors(self.log_odds(coefficients), self.classes)
+        of_rows = np.maximum(np.abs(errors) * (1 - np.abs(errors)), 1e-3 / self.width)
+        return self._project(of_rows * weights, power=2)
 
     def _tables(self, coefficients: Array) -> Array:
+        """Return all terms' log-odds, as (all cells, models times c)."""
         flat = coefficients.reshape(len(coefficients), -1)
         tables = np.zeros((self._cell_starts[-1], flat.shape[1]), self._dtype)
         for term, own, start in zip(self.terms, self.split(flat), self._cell_starts):
@@ -99,7 +99,7 @@ class Logistic:
             np.multiply(own_losses, weights[rows, :, 0], out=losses[rows])
             np.multiply(own_errors, weights[rows], out=errors[rows])
 
-        share(fill, n_rows, (len(self.terms) / 2 + 10) * tables.shape[1])
+        share(fill, n_rows, nanoseconds=(len(self.terms) / 2 + 10) * tables.shape[1])
         return losses, errors
 
     def _project(self, values: Array, power: int) -> Array:
@@ -115,7 +115,7 @@ class Logistic:
                 for term, s in zip(self.terms[some], starts)
             ]
 
-        parts = chain(*share(project, len(self.terms), flat.size / 2))
+        parts = chain(*share(project, len(self.terms), nanoseconds=flat.size / 2))
         intercepts = np.einsum("ij->j", flat)[None]
         projected = np.concatenate([intercepts, *parts], dtype=np.float64)
         return projected.reshape(-1, *values.shape[1:])

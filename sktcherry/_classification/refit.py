@@ -9,6 +9,7 @@ no tree can give them a good P(row). So they are scaled by the s that minimizes
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_softmax
@@ -29,6 +30,11 @@ _MOST_CELLS = 1 << 17  # of a tree for which scales are tried
 _INTERACTION = 0.25  # under a given penalty, each further column shrinks a term's variance so
 
 
+class _Scaled(NamedTuple):
+    model: ClassModel
+    loss: float  # held out, on complete rows
+
+
 def refitted(
     counted: ClassModel, trial: Trial, penalty: float | str, sample: Sample
 ) -> tuple[ClassModel, float]:
@@ -36,37 +42,43 @@ def refitted(
     trial = _with_penalty(trial, penalty)
     solution = trial.final()
 
-    def at(scale: float) -> tuple[ClassModel, float]:
+    def at(scale: float) -> _Scaled:
         odds, loss = trial.scaled(solution, scale)
-        return _as_model(counted, odds, sample.total / sample.unit), loss
+        return _Scaled(_as_model(counted, odds, sample.total / sample.unit), loss)
 
-    best, loss = at(1.0)
     if not isinstance(penalty, str):
-        return best, float(penalty)
-    if counted.network.structure.n_cells <= _MOST_CELLS:
-        gap_loss = _gap_loss_on(sample)
-        with_gaps, allowed = gap_loss(best), gap_loss(counted)
-        for scale in _SCALES:
-            if with_gaps <= allowed:
-                break
-            model, new_loss = at(scale)
-            new_with_gaps = gap_loss(model)
-            if new_loss - loss >= _GAP_WEIGHT * (with_gaps - new_with_gaps):
-                break
-            best, loss, with_gaps = model, new_loss, new_with_gaps
-    return best, _typical_penalty(trial)
+        return at(1.0).model, float(penalty)
+    is_small = counted.network.structure.n_cells <= _MOST_CELLS
+    model = _toned_down(at, counted, sample) if is_small else at(1.0).model
+    return model, _typical_penalty(trial)
+
+
+def _toned_down(at: Callable[[float], _Scaled], counted: ClassModel, sample: Sample) -> ClassModel:
+    """Lower the scale while that pays, and until gaps cost no more than under counted tables."""
+    gap_loss = _gap_loss_on(sample)
+    best = at(1.0)
+    best_with_gaps, low_enough = gap_loss(best.model), gap_loss(counted)
+    for scale in _SCALES:
+        if best_with_gaps <= low_enough:
+            break
+        lower = at(scale)
+        with_gaps = gap_loss(lower.model)
+        if lower.loss - best.loss >= _GAP_WEIGHT * (best_with_gaps - with_gaps):
+            break
+        best, best_with_gaps = lower, with_gaps
+    return best.model
 
 
 def _as_model(counted: ClassModel, odds: LogOdds, n_rows: float) -> ClassModel:
+    """Put the fine part of each column's effect into its refinement, and the rest into the tree."""
     tables, refinements = dict(odds.tables), dict(counted.refinements)
     for column, plain in counted.refinements.items():
-        if (column,) in tables:
-            tables[column,], refinements[column] = split_effect(
-                tables[column,], plain, counted.log_prior
-            )
-    return ClassModel(
-        with_log_odds(counted.network, LogOdds(odds.intercepts, tables), n_rows), refinements
-    )
+        alone = (column,)
+        if alone in tables:
+            coarse, refinements[column] = split_effect(tables[alone], plain, counted.log_prior)
+            tables[alone] = coarse
+    network = with_log_odds(counted.network, LogOdds(odds.intercepts, tables), n_rows)
+    return ClassModel(network, refinements)
 
 
 def _gap_loss_on(sample: Sample) -> Callable[[ClassModel], float]:
@@ -74,11 +86,12 @@ def _gap_loss_on(sample: Sample) -> Callable[[ClassModel], float]:
     rng = np.random.default_rng(0)
     drawn = rng.choice(len(sample), _PROBED_ROWS, p=sample.weights / sample.total)
     rows = sample.rows[drawn]
-    codes = np.where(rng.random(rows[:, :-1].shape) < _HIDDEN, GAP, rows[:, :-1]).astype(CODE)
+    whole, classes = rows[:, :-1], rows[:, -1]
+    codes = np.where(rng.random(whole.shape) < _HIDDEN, GAP, whole).astype(CODE)
 
     def loss(model: ClassModel) -> float:
-        scores = np.maximum(model.scores(codes), -1e9)
-        return float(-log_softmax(scores, axis=1)[np.arange(len(rows)), rows[:, -1]].mean())
+        log_probabilities = log_softmax(np.maximum(model.scores(codes), -1e9), axis=1)
+        return float(-log_probabilities[np.arange(len(rows)), classes].mean())
 
     return loss
 
@@ -97,11 +110,9 @@ def _with_penalty(trial: Trial, penalty: float | str) -> Trial:
 
 def _plain_variances(term: Term, trial: Trial) -> Array:
     """Return the prior under an L2 penalty of 1 on each cell's log-odds for each class."""
-    return (
-        term.spectrum(1.0)
-        * _INTERACTION ** (len(term.columns) - 1)
-        * (2 if trial.n_classes == 2 else 1)
-    )
+    shrinking = _INTERACTION ** (len(term.columns) - 1)
+    n_added = 2 if trial.n_classes == 2 else 1  # two classes have one log-odds, a difference
+    return term.spectrum(1.0) * shrinking * n_added
 
 
 def _typical_penalty(trial: Trial) -> float:

@@ -14,11 +14,12 @@ import numpy as np
 from .._counting import each, row_blocks
 from .._kernels import Array
 from ..graph._junction_tree import Cluster
-from .basis import Columns
+from .columns import Columns
 from .evidence import Residuals
 
 _WORK = 4e9  # multiplications
 _MOST_FUNCTIONS = 6
+_MOST_ON_SCALE = 3  # functions
 _MOST_DIRECTIONS = 4  # in which the classes' residuals are looked at
 _FEWEST_ROWS = 2000
 
@@ -29,34 +30,49 @@ def screened_pairs(
     """Return the `most` pairs whose coefficients stand farthest from chance, the best first."""
     if len(among) * (len(among) - 1) // 2 <= most:
         return list(combinations(among, 2))
-    slopes, curvatures = _main_directions(residuals)
-    per_row = _WORK / (slopes.shape[1] * len(among) ** 2)
-    n_functions = int(np.clip(np.sqrt(per_row / len(slopes)), 2, _MOST_FUNCTIONS))
-    rows = slice(max(int(per_row / n_functions**2), _FEWEST_ROWS))  # merged rows are shuffled
-    blocks = [_functions(columns, column, n_functions, rows) for column in among]
-    features, starts = np.vstack(blocks), np.cumsum([0, *map(len, blocks)])
-    sizes, squares = np.diff(starts), features**2
-    scores = np.empty((len(among), len(among)), np.float32)
-    for part in row_blocks(len(among), len(features)):
-        own = slice(starts[part.start], starts[part.stop])
-        excess = sum(
-            _excess(features, squares, own, *pair)
-            for pair in zip(slopes[rows].T, curvatures[rows].T)
-        )
-        by_pair = np.add.reduceat(
-            np.add.reduceat(excess, starts[:-1], axis=1), starts[part] - own.start
-        )
-        scores[part] = by_pair / np.sqrt(np.outer(sizes[part], sizes))
+    slopes, curvatures = _main_directions(residuals)  # (n, directions)
+    # Rows times functions squared, within the budget. Functions are given up before rows.
+    affordable = _WORK / (slopes.shape[1] * len(among) ** 2)
+    n_functions = int(np.clip(np.sqrt(affordable / len(slopes)), 2, _MOST_FUNCTIONS))
+    rows = slice(max(int(affordable / n_functions**2), _FEWEST_ROWS))  # merged rows are shuffled
+    functions = [_functions(columns, column, n_functions, rows) for column in among]
+    scores = _pair_scores(functions, slopes[rows], curvatures[rows])
     scores[np.tri(len(among), dtype=bool)] = -np.inf
     best = np.sort(np.argpartition(-scores, most, axis=None)[:most])
-    best = best[np.argsort(-scores.ravel()[best], kind="stable")]
-    return [(among[a], among[b]) for a, b in zip(*np.unravel_index(best, scores.shape))]
+    best_first = best[np.argsort(-scores.ravel()[best], kind="stable")]
+    return [(among[a], among[b]) for a, b in zip(*np.unravel_index(best_first, scores.shape))]
+
+
+def _pair_scores(functions: Sequence[Array], slopes: Array, curvatures: Array) -> Array:
+    """Return, as (columns, columns), Σ excess / √(number of coefficients) of each pair.
+
+    `functions` has a (functions, rows) array for each column.
+    """
+    features = np.vstack(functions)  # Φᵀ
+    squares = features**2
+    starts = np.cumsum([0, *map(len, functions)])
+    sizes = np.diff(starts)
+    scores = np.empty((len(functions), len(functions)), np.float32)
+    for some in row_blocks(len(functions), len(features)):
+        own = slice(starts[some.start], starts[some.stop])  # the functions of these columns
+        excess = sum(
+            _excess(features, squares, own, slope, curvature)
+            for slope, curvature in zip(slopes.T, curvatures.T)
+        )
+        by_other = np.add.reduceat(excess, starts[:-1], axis=1)
+        by_pair = np.add.reduceat(by_other, starts[some] - own.start)
+        scores[some] = by_pair / np.sqrt(np.outer(sizes[some], sizes))
+    return scores
 
 
 def _excess(features: Array, squares: Array, own: slice, slope: Array, curvature: Array) -> Array:
     """Return slope² / curvature of each pair of functions, less the 1 that chance gives."""
-    factors = [(features, slope), (squares, curvature)]
-    slopes, curvatures = each(lambda pair: (pair[0][own] * pair[1]) @ pair[0].T, factors)
+
+    def product(factors: tuple[Array, Array]) -> Array:
+        functions, weights = factors
+        return (functions[own] * weights) @ functions.T
+
+    slopes, curvatures = each(product, [(features, slope), (squares, curvature)])
     return slopes**2 / (curvatures + 1) - 1
 
 
@@ -64,7 +80,8 @@ def _functions(columns: Columns, column: int, most: int, rows: slice) -> Array:
     """Return a column's first functions on some rows, as (functions, rows)."""
     axis = columns.axis(column, is_coarse=True)
     functions = np.eye(len(axis.spectrum), most) if axis.functions is None else axis.functions
-    values = np.pad(functions[:, : min(most, 3) if axis.is_ordered else most], ((0, 1), (0, 0)))
+    n_kept = min(most, _MOST_ON_SCALE) if axis.is_ordered else most
+    values = np.pad(functions[:, :n_kept], ((0, 1), (0, 0)))  # a gap picks the last row, of zeros
     return values.T.astype(np.float32)[:, columns.coarse_codes[column, rows]]
 
 

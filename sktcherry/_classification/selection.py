@@ -9,7 +9,6 @@ against it, which grow with the number of terms like it that were passed over.
 from __future__ import annotations
 
 import heapq
-from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
@@ -21,23 +20,22 @@ import numpy as np
 from .._counting import share
 from .._kernels import Array
 from ..graph._junction_tree import Cluster, maximal
-from .basis import MAX_TERM_CELLS, Columns, Term
+from .basis import Term
+from .candidates import candidates
+from .columns import MAX_TERM_CELLS, Columns
 from .cover import Cover
 from .evidence import Offer, offer
-from .screening import screened_pairs
 from .trial import Trial
 
 WIDEST = 6  # columns in a cluster, when held-out loss chooses
-_LARGEST_TERM = 4  # columns, unless the term is nominated
-_TERM_CELLS = 1 << 13
 _CLEAR_FALL = 1e-3  # of the held-out loss, for a stage to count
 _NEARLY = 0.9  # of the best evidence, at which a term is taken without more weighing
 _PRICE = 1.0  # nats, beyond the odds
 _CAUTION = 1.3  # on a column's odds, since its evidence is the best over many priors
 _STRICT_PRICE = 2.5  # of a column, where a stray one is worse than a weak one lost
-_OFFERS_PER_COLUMN = 6  # in one stage
-_MOST_OFFERS = 200
 _TAKEN_PER_COLUMN = 2  # in one stage
+_COLUMN_ROUNDS = 2  # a refit changes the residuals, and may reveal more columns
+_DOUBT = 10  # divides the variances of a term without clear evidence, which are mostly chance
 
 
 @dataclass
@@ -49,7 +47,13 @@ class Selection:
     gains: Array  # (d,) the evidence of each column's terms, a shared one split evenly
     alone: Array  # (d,) each column's evidence when it was last offered alone
     least_price: float = _PRICE  # of a column
-    width: int = 1
+    width: int = 1  # the most columns that a cluster may have
+
+    @classmethod
+    def empty(
+        cls, trial: Trial, cover: Cover, n_columns: int, least_price: float = _PRICE
+    ) -> Selection:
+        return cls(trial, cover, np.zeros(n_columns), np.full(n_columns, -np.inf), least_price)
 
     @property
     def kept(self) -> list[int]:
@@ -63,9 +67,12 @@ class Selection:
 
     def copy(self) -> Selection:
         """Return a selection that can go its own way."""
-        return replace(
-            self, trial=self.trial.copy(), cover=copy(self.cover), gains=self.gains.copy()
-        )
+        trial, cover, gains = self.trial.copy(), copy(self.cover), self.gains.copy()
+        return replace(self, trial=trial, cover=cover, gains=gains)
+
+    def offer(self, term: Term) -> Offer:
+        """Weigh a term on the residuals of the moment."""
+        return offer(term, self.trial.residuals())
 
     def take(self, term: Term, offered: Offer) -> None:
         """Add a term."""
@@ -86,15 +93,16 @@ class Scope(NamedTuple):
 def select(columns: Columns, trial: Trial, cover: Cover, scope: Scope) -> Selection:
     """Select the terms: single columns first, and then a stage for each width of cluster."""
     varying = [c for c in np.flatnonzero(columns.fine_cards > 1).tolist() if c not in scope.barred]
-    selection = Selection(trial, cover, np.zeros(len(columns)), np.full(len(columns), -np.inf))
-    selection.least_price = _STRICT_PRICE if scope.is_strict else _PRICE
+    least_price = _STRICT_PRICE if scope.is_strict else _PRICE
+    selection = Selection.empty(trial, cover, len(columns), least_price)
     for term in (columns.term((column,)) for column in scope.forced if column in varying):
-        selection.take(term, offer(term, trial.residuals()))
-    for _ in range(2):  # a refit changes the residuals, and may reveal more columns
+        selection.take(term, selection.offer(term))
+    for _ in range(_COLUMN_ROUNDS):
         _take_columns(selection, columns, varying)
         selection.trial.refit()
     selection.trial = selection.trial.tuned()
-    return _best_stage(_or_all_columns(selection, columns, varying), columns, varying, scope)
+    singles = _or_all_columns(selection, columns, varying)
+    return _best_stage(singles, columns, varying, scope)
 
 
 def _best_stage(
@@ -102,7 +110,8 @@ def _best_stage(
 ) -> Selection:
     """Widen the clusters stage by stage. Without a given width, stop when two stages fail."""
     nominated = [cluster for cluster in scope.nominated if set(cluster).isdisjoint(scope.barred)]
-    n_stages, progress = min(scope.width or WIDEST, len(varying)), singles.trial.workers.progress
+    n_stages = min(scope.width or WIDEST, len(varying))
+    progress = singles.trial.workers.progress
     best = current = singles
     best_loss, failures = singles.trial.loss, 0
     for stage in range(2, n_stages + 1):
@@ -122,27 +131,22 @@ def _best_stage(
 
 def weigh(columns: Columns, trial: Trial, cover: Cover, clusters: Sequence[Cluster]) -> Selection:
     """Take the columns, the pairs and the whole of given clusters, whatever they bring."""
-    selection = Selection(trial, cover, np.zeros(len(columns)), np.full(len(columns), -np.inf))
-    varying = [tuple(v for v in cluster if columns.fine_cards[v] > 1) for cluster in clusters]
-    for size in (1, 2, 3):
-        parts = {part for cluster in varying for part in _parts(cluster, size)}
-        terms = [
-            columns.term(part)
-            for part in sorted(parts)
-            if columns.coarse_cards[list(part)].prod(dtype=float) <= MAX_TERM_CELLS
-        ]
-        for term, offered in _best_first(terms, trial, lambda _: -np.inf):
-            is_doubtful = offered.evidence < 2 * _PRICE  # then its variances are mostly chance
-            variances = offered.variances / (10 if is_doubtful else 1)
-            selection.take(term, offered._replace(variances=variances))
-    for column in np.flatnonzero((columns.fine_cards > 1) & (selection.gains == 0)).tolist():
-        selection.alone[column] = offer(columns.term((column,)), trial.residuals()).evidence
+    selection = Selection.empty(trial, cover, len(columns))
+    is_varying = columns.fine_cards > 1
+    clusters = [tuple(v for v in cluster if is_varying[v]) for cluster in clusters]
+    singles = {(column,) for cluster in clusters for column in cluster}
+    pairs = {pair for cluster in clusters for pair in combinations(cluster, 2)}
+    wholes = {cluster for cluster in clusters if len(cluster) > 2}
+    for parts in (singles, pairs, wholes):
+        affordable = [p for p in sorted(parts) if columns.coarse_cells(p) <= MAX_TERM_CELLS]
+        terms = [columns.term(part) for part in affordable]
+        for term, offered in _best_first(terms, trial, price=lambda _: -np.inf):
+            if offered.evidence < 2 * _PRICE:
+                offered = offered._replace(variances=offered.variances / _DOUBT)
+            selection.take(term, offered)
+    for column in np.flatnonzero(is_varying & (selection.gains == 0)).tolist():
+        selection.alone[column] = selection.offer(columns.term((column,))).evidence
     return selection
-
-
-def _parts(cluster: Cluster, size: int) -> Iterator[Cluster]:
-    """Yield a cluster's columns or its pairs. For size 3, yield itself if it has that many."""
-    return combinations(cluster, size if size < 3 else max(len(cluster), 3))
 
 
 def _best_first(
@@ -154,10 +158,11 @@ def _best_first(
     last evidence leads.
     """
     residuals = trial.residuals()
-    parts = share(
-        lambda some: [offer(t, residuals) for t in terms[some]], len(terms), residuals.both.size
-    )
-    offers = list(chain(*parts))
+
+    def weigh_some(some: slice) -> list[Offer]:
+        return [offer(term, residuals) for term in terms[some]]
+
+    offers = list(chain(*share(weigh_some, len(terms), nanoseconds=residuals.both.size)))
 
     def entry(i: int) -> tuple[float, int, int]:
         """The heap's key, the term, and how many terms were taken when it was weighed."""
@@ -180,6 +185,7 @@ def _best_first(
 
 
 def _take_columns(selection: Selection, columns: Columns, varying: Sequence[int]) -> None:
+    """Take the single columns that are worth their price, and note the evidence of the others."""
     kept = set(selection.kept)
 
     def price(_: Term) -> float:
@@ -193,7 +199,7 @@ def _take_columns(selection: Selection, columns: Columns, varying: Sequence[int]
             kept.update(term.columns)
     for term in terms:
         if term.columns[0] not in kept:
-            selection.alone[term.columns] = offer(term, selection.trial.residuals()).evidence
+            selection.alone[term.columns] = selection.offer(term).evidence
 
 
 def _or_all_columns(selection: Selection, columns: Columns, varying: Sequence[int]) -> Selection:
@@ -212,7 +218,7 @@ def _or_all_columns(selection: Selection, columns: Columns, varying: Sequence[in
     for column in others:
         term = columns.term((column,))
         variances = term.spectrum(1.0) * typical / term.spectrum(1.0).sum()
-        whole.take(term, offer(term, whole.trial.residuals())._replace(variances=variances))
+        whole.take(term, whole.offer(term)._replace(variances=variances))
     whole.trial.refit()
     whole.trial = whole.trial.tuned()
     price = selection.least_price * len(others)
@@ -224,7 +230,8 @@ def _take_interactions(
 ) -> int:
     """Run one stage, and return the number of terms taken."""
     trial, kept = selection.trial, set(selection.kept)
-    before, most = len(trial.coefficients), _TAKEN_PER_COLUMN * max(len(kept), 5)
+    before = len(trial.coefficients)
+    most = _TAKEN_PER_COLUMN * max(len(kept), 5)
 
     def price(term: Term) -> float:
         n_new = len(set(term.columns) - kept)
@@ -234,7 +241,8 @@ def _take_interactions(
         n_old = len(term.columns) - n_new
         return 2 * _PRICE + np.log(len(varying)) * n_new + np.log(len(kept) + 1) * n_old
 
-    terms = [columns.term(c) for c in _candidates(selection, columns, varying, nominated)]
+    offered_clusters = candidates(columns, trial, varying, nominated, selection.width)
+    terms = [columns.term(cluster) for cluster in offered_clusters]
     for term, offered in _best_first(terms, trial, price):
         if any(columns.repeats(column, kept) for column in set(term.columns) - kept):
             continue
@@ -243,40 +251,8 @@ def _take_interactions(
         selection.take(term, offered)
         for column in sorted(set(term.columns) - kept):
             single = columns.term((column,))
-            selection.take(single, offer(single, trial.residuals()))
+            selection.take(single, selection.offer(single))
             kept.add(column)
         if len(trial.coefficients) - before >= most:
             break
     return len(trial.coefficients) - before
-
-
-def _candidates(
-    selection: Selection, columns: Columns, varying: Sequence[int], nominated: Sequence[Cluster]
-) -> list[Cluster]:
-    """List the promising pairs, and the larger terms that overlap the strong ones already taken."""
-    kept, residuals = selection.kept, selection.trial.residuals()
-    most = min(_OFFERS_PER_COLUMN * max(len(kept), 5), _MOST_OFFERS)
-    pairable = [column for column in varying if columns.coarse_cards[column] > 1]
-    taken = [term.columns for term in selection.trial.terms]
-    found = screened_pairs(columns, [c for c in kept if c in pairable], residuals, most)
-    if len(kept) < len(pairable) and selection.width <= 3:
-        found += screened_pairs(columns, pairable, residuals, most // 2)
-    found += [cluster for cluster in nominated if 1 < len(cluster) <= selection.width]
-    found += _unions(taken, min(selection.width, _LARGEST_TERM))[:most]
-
-    def is_affordable(cluster: Cluster) -> bool:
-        sizes = columns.coarse_cards[list(cluster)]
-        return bool(sizes.min() > 1 and sizes.prod(dtype=float) <= _TERM_CELLS)
-
-    return [c for c in dict.fromkeys(found) if c not in taken and is_affordable(c)]
-
-
-def _unions(taken: Sequence[Cluster], largest: int) -> list[Cluster]:
-    """List the new terms that join two taken ones and have one more column, the best first."""
-    merits: defaultdict[Cluster, float] = defaultdict(float)
-    shared = [term for term in taken if len(term) > 1]
-    for (i, a), (j, b) in combinations(enumerate(shared), 2):
-        union = tuple(sorted({*a, *b}))
-        if len(union) == max(len(a), len(b)) + 1 <= largest and union not in shared:
-            merits[union] += 1 / (i + j + 5)  # the first taken were the strongest
-    return sorted(merits, key=lambda union: -merits[union])

@@ -22,6 +22,7 @@ _MOST_WIDENINGS = 6
 _MOST_LEVELLINGS = 2
 _CLEAR_GAIN = 0.1  # nats
 _INTERCEPT_STEPS = 20
+_STEP_LENGTHS = (0.5, 0.1)  # of a new term's Newton step; the first that does no harm is taken
 
 
 class Solution(NamedTuple):
@@ -38,10 +39,11 @@ class Trial:
     """
 
     def __init__(self, sample: Sample, rng: np.random.Generator, workers: Workers) -> None:
-        self.classes, self.n_classes = sample.codes()[:, -1].astype(np.intp), int(sample.cards[-1])
+        self.classes = sample.codes()[:, -1].astype(np.intp)  # (n,)
+        self.n_classes = int(sample.cards[-1])
         self.workers = workers
         self.weights = sample.weights / sample.unit  # (n,) in independent rows
-        self._units = sample.own_weights / sample.unit
+        self._units = sample.own_weights / sample.unit  # (n,) the weight of one observation
         self.is_small = len(sample) < _MANY_ROWS
         n_folds, self._n_steps = (3, 20) if self.is_small else (2, 12)
         by_fold = sample.fold_weights(n_folds, rng, self.classes)
@@ -68,27 +70,27 @@ class Trial:
     def residuals(self) -> Residuals:
         """Return the residuals of the held-out rows."""
         if self._residuals is None:
-            errors = losses_and_errors(self._log_odds, self.classes)[1][:, 0]
-            # Midway between the model's curvature p (1 - p) and the errors' squares, so that
-            # one surprising row in a rare cell does not count as strong evidence.
-            weights = self.weights[:, None]
-            curvatures = np.abs(errors) / 2 * weights
-            # Where the heavy rows are the hard ones, the weights overstate the evidence.
-            heavy = np.einsum("ij,i", curvatures, self._units).sum()
-            excess = max(heavy / (curvatures.sum() + 1e-300), 1)
-            dtype = np.float32 if self.n_classes > 4 else np.float64
-            both = np.hstack([errors * weights, curvatures]) / excess
-            self._residuals = Residuals(both.astype(dtype))
+            errors, weights = self._errors(self._log_odds), self.weights[:, None]
+            slopes = errors * weights
+            curvatures = _row_curvatures(errors) * weights
+            both = np.hstack([slopes, curvatures]) / self._overstatement(curvatures)
+            self._residuals = Residuals(both.astype(np.float32 if self.n_classes > 4 else float))
         return self._residuals
+
+    def _overstatement(self, curvatures: Array) -> float:
+        """Where the heavy rows are the hard ones, the weights overstate the evidence so much."""
+        by_weight = np.einsum("ij,i", curvatures, self._units).sum()
+        return max(by_weight / (curvatures.sum() + 1e-300), 1)
 
     def add(self, term: Term, offered: Offer) -> None:
         """Take a term in, and step part of the way, so that like terms can share an effect."""
         term.variances = offered.variances
         # The folds start from nothing, since the step has seen their held-out rows.
         self.coefficients[term] = np.zeros((term.n_coefficients, *self.intercept.shape[1:]))
-        change = np.pad(term.table(offered.coefficients), ((0, 1), (0, 0)))[term.cells, None]
+        table = np.pad(term.table(offered.coefficients), ((0, 1), (0, 0)))  # a gap adds 0
+        change = table[term.cells, None]  # (n, 1, c)
         before = self._loss(self._log_odds)
-        for length in (0.5, 0.1):
+        for length in _STEP_LENGTHS:
             if self._loss(log_odds := self._log_odds + length * change) <= before:
                 self._log_odds, self._residuals = log_odds, None
                 return
@@ -96,17 +98,24 @@ class Trial:
     def refit(self) -> float:
         """Fit all coefficients together, and return the held-out loss."""
         model = Logistic(self.terms, self.classes, self.n_classes)
-        start = np.concatenate([self.intercept, *self.coefficients.values()])
-        fitted = model.minimize(start, self._training, self._n_steps)
-        self.intercept, self.coefficients = fitted[:1], dict(zip(self.terms, model.split(fitted)))
-        log_odds, shares = model.log_odds(fitted), self._held_out / self.weights[:, None]
+        fitted = model.minimize(self._by_fold(), self._training, self._n_steps)
+        self.intercept = fitted[:1]
+        self.coefficients = dict(zip(self.terms, model.split(fitted)))
+        log_odds = model.log_odds(fitted)  # (n, folds, c)
+        # A row of several observations may be held out of several folds.
+        shares = self._held_out / self.weights[:, None]
         self._log_odds = (log_odds * shares[:, :, None]).sum(axis=1, keepdims=True)
         self._residuals = None
-        self.loss = float((losses_and_errors(log_odds, self.classes)[0] * self._held_out).sum())
+        losses, _ = losses_and_errors(log_odds, self.classes)
+        self.loss = float((losses * self._held_out).sum())
         return self.loss
 
     def tuned(self) -> Trial:
-        """Level the priors, and widen or narrow them all, while the held-out loss falls."""
+        """Return the trial with the priors under which the held-out loss is lowest."""
+        return self._levelled()._rescaled()
+
+    def _levelled(self) -> Trial:
+        """Bring narrow priors closer to the wide ones, while that pays."""
         best = self
         for _ in range(_MOST_LEVELLINGS):
             trial = best.copy()
@@ -114,16 +123,21 @@ class Trial:
             if len(trial.terms) < 2 or trial.refit() > best.loss - _CLEAR_GAIN:
                 break
             best = trial
+        return best
+
+    def _rescaled(self) -> Trial:
+        """Widen or narrow all priors together, while that pays."""
         # Log-odds that would gain by being scaled up call for wider priors.
-        is_timid = best._loss(1.05 * best._log_odds) < best._loss(best._log_odds)
+        is_timid = self._loss(1.05 * self._log_odds) < self._loss(self._log_odds)
         factor = _WIDENING if is_timid else 1 / _WIDENING
+        best = self
         for attempt in range(_MOST_WIDENINGS):
             trial = best.copy()
             for term in trial.terms:
                 term.variances = term.variances * factor
             if trial.refit() < best.loss - _CLEAR_GAIN:
                 best = trial
-            elif attempt == 0 and self.is_small:
+            elif attempt == 0 and self.is_small:  # the other way is cheap to try too
                 factor = 1 / factor
             else:
                 break
@@ -132,8 +146,7 @@ class Trial:
     def final(self) -> Solution:
         """Fit on all rows."""
         model = Logistic(self.terms, self.classes, self.n_classes)
-        by_fold = np.concatenate([self.intercept, *self.coefficients.values()])
-        start = by_fold.mean(axis=1, keepdims=True)
+        start = self._by_fold().mean(axis=1, keepdims=True)
         fitted = model.minimize(start, self.weights[:, None], 3 * self._n_steps)
         tables = {
             term.columns: _by_class(term.table(own[:, 0])).reshape(*term.levels, -1)
@@ -146,24 +159,45 @@ class Trial:
 
         Return too the mean held-out loss that this scale gives.
         """
-        totals = np.bincount(self.classes, self.weights, self.n_classes)
-        shift = np.zeros(solution.rows.shape[2])
+        shift = self._best_shift(scale * solution.rows)
+        intercepts = scale * solution.odds.intercepts + _by_class(shift[None])[0]
+        tables = {columns: scale * table for columns, table in solution.odds.tables.items()}
+        loss = self._loss(scale * self._log_odds + shift) / self.weights.sum()
+        return LogOdds(intercepts, tables), loss
+
+    def _best_shift(self, log_odds: Array) -> Array:
+        """Fit (c,) intercepts on top of (n, 1, c) log-odds, by Newton steps for each class."""
+        shift = np.zeros(log_odds.shape[2])
+        damping = 1 if self.n_classes == 2 else 0.5  # more classes' steps get in each other's way
         for _ in range(_INTERCEPT_STEPS):
-            errors = losses_and_errors(scale * solution.rows + shift, self.classes)[1][:, 0]
+            errors = self._errors(log_odds + shift)
             slopes = np.einsum("i,ij->j", self.weights, errors)
-            if np.abs(slopes).max() < 1e-4 * totals.sum():
+            if np.abs(slopes).max() < 1e-4 * self.weights.sum():
                 break
             curvatures = np.einsum("i,ij->j", self.weights, np.abs(errors) * (1 - np.abs(errors)))
-            shift += np.clip(slopes / (curvatures + 1), -1, 1) * (1 if self.n_classes == 2 else 0.5)
-        intercepts, tables = solution.odds
-        odds = LogOdds(
-            scale * intercepts + _by_class(shift[None])[0],
-            {c: scale * t for c, t in tables.items()},
-        )
-        return odds, self._loss(scale * self._log_odds + shift) / totals.sum()
+            shift += damping * np.clip(slopes / (curvatures + 1), -1, 1)
+        return shift
+
+    def _by_fold(self) -> Array:
+        """Return all coefficients as `Logistic` takes them."""
+        return np.concatenate([self.intercept, *self.coefficients.values()])
+
+    def _errors(self, log_odds: Array) -> Array:
+        """Return the truth less the probability, as (n, c), from (n, 1, c) log-odds."""
+        _, errors = losses_and_errors(log_odds, self.classes)
+        return errors[:, 0]
 
     def _loss(self, log_odds: Array) -> float:
-        return float((losses_and_errors(log_odds, self.classes)[0][:, 0] * self.weights).sum())
+        losses, _ = losses_and_errors(log_odds, self.classes)
+        return float((losses[:, 0] * self.weights).sum())
+
+
+def _row_curvatures(errors: Array) -> Array:
+    """Return the mean of the model's curvature p (1 - p) and the error's square.
+
+    With the second, one surprising row in a rare cell does not count as strong evidence.
+    """
+    return np.abs(errors) / 2
 
 
 def _by_class(log_odds: Array) -> Array:

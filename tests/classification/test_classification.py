@@ -291,9 +291,7 @@ def test_sharp_log_odds_are_toned_down_for_rows_with_gaps(rng, monkeypatch):
 
 
 def test_two_pairs_that_overlap_grow_into_a_triple(rng, monkeypatch):
-    monkeypatch.setattr(
-        "sktcherry._classification.classifier.ClassLearner._nominate", lambda *_: ([], None)
-    )
+    monkeypatch.setattr("sktcherry._classification.classifier.nominations", lambda *_: ([], None))
     a, b, c = (X := rng.choice([-1, 1], size=(4000, 3))).T
     y = rng.logistic(size=4000) < a * b + b * c + 1.5 * a * b * c + (a + b + c) / 2
     corners = np.array(list(product([-1, 1], repeat=3)))

@@ -1,0 +1,52 @@
+"""The terms of several columns that a stage of the selection weighs."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import combinations
+
+from ..graph._junction_tree import Cluster
+from .columns import Columns
+from .screening import screened_pairs
+from .trial import Trial
+
+_LARGEST_TERM = 4  # columns, unless the term is nominated
+_TERM_CELLS = 1 << 13
+_OFFERS_PER_COLUMN = 6
+_MOST_OFFERS = 200  # from each source
+_LAST_OPEN_STAGE = 3  # the widest at which pairs of all columns are screened, and not of kept ones
+
+
+def candidates(
+    columns: Columns, trial: Trial, varying: Sequence[int], nominated: Sequence[Cluster], width: int
+) -> list[Cluster]:
+    """List the promising pairs, and the larger terms that overlap the strong ones already taken."""
+    taken = [term.columns for term in trial.terms]
+    kept = {column for term in taken for column in term}
+    pairable = [column for column in varying if columns.coarse_cards[column] > 1]
+    most = min(_OFFERS_PER_COLUMN * max(len(kept), 5), _MOST_OFFERS)
+
+    found = screened_pairs(columns, sorted(kept.intersection(pairable)), trial.residuals(), most)
+    if len(kept) < len(pairable) and width <= _LAST_OPEN_STAGE:
+        found += screened_pairs(columns, pairable, trial.residuals(), most // 2)
+    found += [cluster for cluster in nominated if 1 < len(cluster) <= width]
+    found += _unions(taken, min(width, _LARGEST_TERM))[:most]
+
+    def is_affordable(cluster: Cluster) -> bool:
+        all_vary = columns.coarse_cards[list(cluster)].min() > 1
+        return all_vary and columns.coarse_cells(cluster) <= _TERM_CELLS
+
+    return [c for c in dict.fromkeys(found) if c not in taken and is_affordable(c)]
+
+
+def _unions(taken: Sequence[Cluster], largest: int) -> list[Cluster]:
+    """List the new terms that join two taken ones and have one more column, the best first."""
+    merits: defaultdict[Cluster, float] = defaultdict(float)
+    shared = [term for term in taken if len(term) > 1]
+    for (i, a), (j, b) in combinations(enumerate(shared), 2):
+        union = tuple(sorted({*a, *b}))
+        has_one_more = len(union) == max(len(a), len(b)) + 1
+        if has_one_more and len(union) <= largest and union not in shared:
+            merits[union] += 1 / (i + j + 5)  # the first taken were the strongest
+    return sorted(merits, key=lambda union: -merits[union])
