@@ -11,7 +11,7 @@ from .grid import FARTHEST, Grid
 from .growth import grown
 from .guess import FEWEST_BINS, MAX_LEVELS
 from .inside import Inside
-from .kernel_density import kernel_density, positions_of
+from .kernel_density import KernelDensity, kernel_density, positions_of
 from .lookalikes import among_unseen
 from .names import Names, brief
 from .options import Budget, ColumnOptions, encoder_for_marginals, is_collection
@@ -46,6 +46,7 @@ __all__ = [
     "Form",
     "Grid",
     "Inside",
+    "KernelDensity",
     "Names",
     "NumberForm",
     "Schema",

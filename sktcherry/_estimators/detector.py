@@ -68,6 +68,7 @@ class TCherryOutlierDetector(OutlierMixin, TreeViewsMixin, TCherryEstimator):
 
     __module__ = "sktcherry"
     _kinds = ("detector",)
+    _normality: Normality
 
     #: As in scikit-learn's LocalOutlierFactor, this says that `predict` is meant for new rows.
     novelty = True
@@ -182,7 +183,8 @@ class TCherryOutlierDetector(OutlierMixin, TreeViewsMixin, TCherryEstimator):
         ndarray of shape (n_samples,)
             The lower, the more unusual.
         """
-        return Normality(self._checked()).scores(self._read(X))
+        table = self._read(X)
+        return self._normality.scores(table)
 
     def decision_function(self, X: Any) -> Array:
         """Return :meth:`score_samples` less `offset_`.
@@ -247,7 +249,8 @@ class TCherryOutlierDetector(OutlierMixin, TreeViewsMixin, TCherryEstimator):
         return budget._replace(bins=lambda n_rows: min(budget.bins(n_rows), _MOST_BINS), order=None)
 
     def _attributes(self, fitted: Fitted) -> dict[str, Any]:
-        return {**super()._attributes(fitted), **tree_attributes(fitted), "offset_": fitted.offset}
+        own = {"offset_": fitted.offset, "_normality": Normality(fitted)}
+        return {**super()._attributes(fitted), **tree_attributes(fitted), **own}
 
 
 def _held_out_scores(
@@ -261,9 +264,8 @@ def _held_out_scores(
     for held in folds[folds.any(axis=1)]:
         rest = distinct.reweighted(np.round(distinct.weights - held, 12))
         other = replace(fitted, model=learner.fit(rest)) if len(rest) else fitted
-        rows, row_weights = table.without_weightless(
-            sample.weights * (held / distinct.weights)[group]
-        )
+        held_shares = (held / distinct.weights)[group]  # of each of the table's rows
+        rows, row_weights = table.without_weightless(sample.weights * held_shares)
         scores.append(Normality(other).scores(rows, warn=False))
         weights.append(row_weights)
         if sum(map(np.sum, weights)) >= _ENOUGH_HELD_OUT * sample.unit:

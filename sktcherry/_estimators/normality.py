@@ -13,9 +13,11 @@ comparing draws from the model with and without the same gaps.
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
-from .._encoding import FAILS, Cells, Table, kernel_density, positions_of
+from .._encoding import FAILS, Cells, KernelDensity, Table, kernel_density, positions_of
 from .._fitted import Fitted
 from .._kernels import CODE, GAP, Array, Codes, Logs, Mask
 from .scoring import label_charges
@@ -23,6 +25,7 @@ from .scoring import label_charges
 _LINK_WEIGHT = 0.5
 _DRAWS = 192
 _PATTERNS_AT_ONCE = 1 << 19  # cells
+_LEAST_SPREAD = 0.1  # nats; keeps a row that has only near-constant cells from being blown up
 _LEAST = 1e-300  # probability, which keeps scores finite with alpha=0
 
 
@@ -31,11 +34,19 @@ class Normality:
 
     def __init__(self, fitted: Fitted) -> None:
         self.fitted, self.network = fitted, fitted.tree.network
-        self.columns, marginals = fitted.encoder.columns, self.network.marginals
-        # Two more entries, which the negative codes of gaps and unseen labels pick.
-        self.log_marginals = [np.log(np.append(np.maximum(p, _LEAST), [1, 1])) for p in marginals]
-        self.densities = {
-            j: kernel_density(column, marginals[j], fitted.n_samples)
+        self.columns = fitted.encoder.columns
+
+    @cached_property
+    def log_marginals(self) -> list[Logs]:
+        """Each has two more entries, which the negative codes of gaps and unseen labels pick."""
+        floored = (np.maximum(marginal, _LEAST) for marginal in self.network.marginals)
+        return [np.log(np.append(marginal, [1, 1])) for marginal in floored]
+
+    @cached_property
+    def densities(self) -> dict[int, KernelDensity]:
+        """The smooth density of each quantity whose values are no codes."""
+        return {
+            j: kernel_density(column, self.network.marginals[j], self.fitted.n_samples)
             for j, column in enumerate(self.columns)
             if column.is_quantity and column.order != FAILS
         }
@@ -66,29 +77,31 @@ class Normality:
         alone[given, j] = self.densities[j].log_density(positions[given])
 
     def _together(self, codes: Codes) -> Array:
-        joint = np.nan_to_num(
-            self.network.log_likelihood(codes), neginf=np.log(_LEAST) * codes.shape[1]
-        )
+        """Return the second term of each row's score."""
+        impossible = np.log(_LEAST) * codes.shape[1]
+        joint = np.nan_to_num(self.network.log_likelihood(codes), neginf=impossible)
         return _LINK_WEIGHT * (joint - self._log_levels(codes).sum(axis=1))
 
     def _as_if_whole(self, scores: Array, gaps: Mask) -> Array:
+        """Map the scores of rows with these (n, d) gaps to the scale of whole rows."""
         patterns, pattern_of = np.unique(gaps, axis=0, return_inverse=True)
-        codes, alone = self._draws()
-        whole = alone.sum(axis=1) + self._together(codes)
-        means, deviations = np.empty(len(patterns)), np.empty(len(patterns))
-        step = max(_PATTERNS_AT_ONCE // codes.size, 1)
-        for start in range(0, len(patterns), step):
-            some = slice(start, start + step)
-            hidden = patterns[some, None]  # (patterns, 1, d)
-            masked = np.where(hidden, GAP, codes).astype(CODE).reshape(-1, codes.shape[1])
-            drawn = (alone * ~hidden).sum(axis=2) + self._together(masked).reshape(-1, _DRAWS)
-            means[some], deviations[some] = drawn.mean(axis=1), drawn.std(axis=1)
-        # The floor keeps a row that has only near-constant cells from being blown up.
-        scales = (whole.std() + 0.1) / (deviations + 0.1)
-        return whole.mean() + (scores - means[pattern_of.ravel()]) * scales[pattern_of.ravel()]
+        step = max(_PATTERNS_AT_ONCE // (_DRAWS * gaps.shape[1]), 1)
+        parts = np.split(patterns, range(step, len(patterns), step))
+        means, spreads = np.hstack([self._moments(part) for part in parts])[:, pattern_of.ravel()]
+        whole_mean, whole_spread = self._moments(np.zeros_like(patterns[:1]))
+        return whole_mean + (scores - means) * (whole_spread / spreads)
 
+    def _moments(self, patterns: Mask) -> Array:
+        """Return the draws' mean score and its spread under each pattern, as (2, patterns)."""
+        codes, alone = self._draws
+        hidden = patterns[:, None]  # (patterns, 1, d)
+        masked = np.where(hidden, GAP, codes).astype(CODE).reshape(-1, codes.shape[1])
+        scores = (alone * ~hidden).sum(axis=2) + self._together(masked).reshape(-1, _DRAWS)
+        return np.array([scores.mean(axis=1), scores.std(axis=1) + _LEAST_SPREAD])
+
+    @cached_property
     def _draws(self) -> tuple[Codes, Logs]:
-        """Return the same rows from the model each time, and log fⱼ of their cells."""
+        """Rows from the model, the same each time, and log fⱼ of their cells."""
         rng = np.random.default_rng(0)
         codes = self.network.complete(np.full((_DRAWS, len(self.columns)), GAP, CODE), rng)[0]
         alone = self._log_levels(codes)
