@@ -27,7 +27,7 @@ from .._io import (
     to_state,
     write_archive,
 )
-from .._kernels import Array, Weights
+from .._kernels import Codes, Weights
 from .._learning import MOST_BINS, Learner, Recounter, Stopping, affordable_bins, most_levels
 from .._search import Search, UnmetLinksError
 from .._views import summary_html, summary_text
@@ -68,12 +68,13 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
     _fitted: Fitted
     _set_by_fit: tuple[str, ...] = ()  # the names of the attributes that the next fit replaces
 
-    def _fit_rows(self, table: Table, y: Any, weights: Array, progress: Progress) -> Fitted:
+    def _fit_rows(self, table: Table, y: Any, weights: Weights, progress: Progress) -> Fitted:
         """Learn from a checked table, with (n,) weights, and change nothing in the estimator."""
         raise NotImplementedError
 
     @with_callbacks
     def _fit(self, X: Any, y: Any, sample_weight: Any, fit_rows: FitRows | None = None) -> Any:
+        """Fit, by `fit_rows` if it is given. On Dask, fit to a sample and then recount."""
         check_parameters(**self.get_params())
         elsewhere = None
         if is_dask(X) and fit_rows is None:
@@ -97,7 +98,7 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
         return 0 if self.random_state is None else int(generator(self.random_state).integers(2**32))
 
     def _encode(
-        self, table: Table, weights: Array, y: Array | None = None
+        self, table: Table, weights: Weights, y: Codes | None = None
     ) -> tuple[Encoder, Sample]:
         """Learn the columns. `y` holds the classes of the rows that have some weight."""
         table, weights = table.without_weightless(weights)
@@ -136,14 +137,14 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
                 f"{named_pairs(error.args[0], names)}{also}. Raise k, or drop one."
             ) from None
         search = Search(
-            self._order(),
-            self.algorithm,
-            self.criterion,
-            self.start,
-            self.effort,
-            init,
-            self._seed(),
-            constraints,
+            k=self._order(),
+            algorithm=self.algorithm,
+            criterion=self.criterion,
+            start=self.start,
+            effort=self.effort,
+            init=init,
+            seed=self._seed(),
+            links=constraints,
         )
         workers, stopping = Workers(self.n_jobs, progress), Stopping(self.max_iter, self.tol)
         return Learner(search, self.smoothing, self.alpha, workers, stopping)
@@ -153,7 +154,7 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
         return self._order()
 
     def _attributes(self, fitted: Fitted) -> dict[str, Any]:
-        """Return the public fitted attributes."""
+        """Return the attributes that follow from a fit. None of them is saved."""
         columns, names = fitted.encoder.columns, fitted.encoder.names.given
         attributes = {
             "n_features_in_": len(columns),
@@ -243,9 +244,8 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
 
     def __getstate__(self) -> State:
         state = self._state()
-        others = {
-            k: v for k, v in self._lasting_attributes().items() if k not in state["parameters"]
-        }
+        lasting = self._lasting_attributes()
+        others = {name: value for name, value in lasting.items() if name not in state["parameters"]}
         return {**state, "others": others}
 
     def __setstate__(self, state: State) -> None:

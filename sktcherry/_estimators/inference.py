@@ -43,10 +43,9 @@ class Inference(Scoring):
         shown = [names[j] for j in asked]
         if both := [names[j] for j in asked if facts.row[j] >= 0]:
             raise ValueError(f"The columns {both} are both in variables and in evidence.")
+        distribution = self._fitted.distribution.tilted(facts.log_factors())
         try:
-            joint = self._fitted.distribution.tilted(facts.log_factors()).log_joint(
-                asked, facts.row
-            )
+            joint = distribution.log_joint(asked, facts.row)
         except QueryTooLargeError as error:
             raise ValueError(
                 f"The query on {shown} needs a table of {error.args[0]:,} cells, and the limit is "
@@ -87,16 +86,16 @@ class Inference(Scoring):
         return float(np.exp(self._log_probability(both) - log_known))
 
     def _log_probability(self, conditions: Mapping[int, Condition]) -> float:
-        tilted = self._fitted.distribution.tilted(
-            {j: c.log_factor() for j, c in conditions.items()}
-        )
-        nothing = np.full((1, len(self._fitted.encoder.columns)), GAP, CODE)
-        return float(tilted.log_likelihood(nothing)[0]) if conditions else 0.0
+        """Multiply the conditions into the tables, and sum everything out."""
+        if not conditions:
+            return 0.0
+        log_factors = {j: condition.log_factor() for j, condition in conditions.items()}
+        empty_row = np.full((1, len(self._fitted.encoder.columns)), GAP, CODE)
+        return float(self._fitted.distribution.tilted(log_factors).log_likelihood(empty_row)[0])
 
     def _facts(self, evidence: Mapping[Any, Any] | None, where: str = "evidence") -> Facts:
-        return read_facts(
-            self._checked().encoder, evidence, not self._column_options().as_values, where
-        )
+        encoder, is_on_bins = self._checked().encoder, not self._column_options().as_values
+        return read_facts(encoder, evidence, is_on_bins, where)
 
     def posteriors(self, X: Any) -> list[Array]:
         """Return each column's distribution in each row, given the row's observed cells.
@@ -153,10 +152,8 @@ class Inference(Scoring):
         filled, scores = distribution.complete(facts.row[None], None)
         if np.isneginf(scores[0]):
             raise facts.impossible()
-        return {
-            name: cells.labels()[0]
-            for name, cells in zip(facts.encoder.names, facts.decode(filled, None))
-        }
+        columns = facts.decode(filled, None)
+        return {name: cells.labels()[0] for name, cells in zip(facts.encoder.names, columns)}
 
     def impute(self, X: Any) -> Any:
         """Fill each row's gaps: quantities by their posterior mean, labels by their joint mode.

@@ -10,11 +10,11 @@ from sklearn.base import DensityMixin
 
 from .._encoding import UNSEEN, Block, Table
 from .._fitted import Fitted
-from .._kernels import Array
+from .._kernels import Array, Logs
 from .base import TCherryEstimator
 
 
-def log_likelihoods(fitted: Fitted, table: Table) -> Array:
+def log_likelihoods(fitted: Fitted, table: Table) -> Logs:
     """Return each row's log-probability. A target is summed out."""
     scores = np.empty(table.n_rows)
     model = fitted.classifier if fitted.target else fitted.distribution
@@ -37,7 +37,7 @@ def surprises(fitted: Fitted, table: Table) -> Array:
     return result
 
 
-def label_charges(fitted: Fitted, block: Block) -> dict[int, Array]:
+def label_charges(fitted: Fitted, block: Block) -> dict[int, Logs]:
     """Return, by column, the log-probabilities of pooled and unseen labels beyond their level's."""
     charges = dict(block.log_shares)
     if fitted.encoder.handle_unknown == "penalize" and block.codes.min() == UNSEEN:
@@ -157,7 +157,8 @@ class Scoring(DensityMixin, TCherryEstimator):
         float
             The divergence.
         """
-        (table, weights), encoder = self._read_weighted(X, sample_weight), self._fitted.encoder
+        table, weights = self._read_weighted(X, sample_weight)
+        encoder = self._fitted.encoder
         cells = encoder.sample(table, weights).merged()
         if cells.has_gaps:
             name = encoder.names[int(cells.codes().min(axis=0).argmin())]
@@ -165,8 +166,10 @@ class Scoring(DensityMixin, TCherryEstimator):
                 f"kl_divergence needs complete rows, but column {name!r} has a gap or an unseen "
                 "label. Use score to compare models on such rows."
             )
-        fit = self._fitted.distribution.log_likelihood(cells.codes()) @ cells.weights / cells.total
-        return max(float((-entropy(cells.weights) - fit) / np.log(2)), 0.0)
+        scores = self._fitted.distribution.log_likelihood(cells.codes())
+        cross_entropy = -scores @ cells.weights / cells.total
+        nats = cross_entropy - entropy(cells.weights)
+        return max(float(nats / np.log(2)), 0.0)
 
     def _log_likelihood(self, X: Any, sample_weight: Any) -> tuple[float, float]:
         table, weights = self._read_weighted(X, sample_weight)

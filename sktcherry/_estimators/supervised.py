@@ -109,18 +109,17 @@ class Supervised(TreeViewsMixin, TCherryEstimator):
 
     def _attributes(self, fitted: Fitted) -> dict[str, Any]:
         assert fitted.target is not None
+        target, relevance = fitted.target, fitted.target.relevance
+        columns = enumerate(fitted.encoder.columns)
         return {
             **super()._attributes(fitted),
             **tree_attributes(fitted),
-            "categories_": [
-                _shown_labels(c, fitted.target.refinements.get(j))
-                for j, c in enumerate(fitted.encoder.columns)
-            ],
-            "k_": fitted.target.k,
-            "classes_": fitted.target.classes.copy(),
-            "informative_features_": fitted.target.relevance.informative.copy(),
-            "feature_importances_": fitted.target.relevance.importances.copy(),
-            "ranking_": fitted.target.relevance.ranking.copy(),
+            "categories_": [_shown_labels(c, target.refinements.get(j)) for j, c in columns],
+            "k_": target.k,
+            "classes_": target.classes.copy(),
+            "informative_features_": relevance.informative.copy(),
+            "feature_importances_": relevance.importances.copy(),
+            "ranking_": relevance.ranking.copy(),
         }
 
     def __sklearn_tags__(self) -> Tags:
