@@ -14,9 +14,9 @@ import numpy as np
 
 from .._counting import TOLERANCE, Memo, View
 from ..graph import JunctionTree
-from ..graph._junction_tree import Cluster, holders_of, links, maximal
+from ..graph._junction_tree import Cluster, links, maximal
 from .exact import optimal_clusters
-from .greedy import grow, separators_in
+from .greedy import grow
 from .prune import prune, without
 from .ties import first_least
 
@@ -47,7 +47,6 @@ class Climber:
         self._adopt(tree, tree_cost(self.costs, tree))
         while True:
             before = self.cost
-            self._reattach_leaves()
             for cluster in self._lasting_clusters():
                 self._rehang(cluster)
             for cluster in self._lasting_clusters():
@@ -96,29 +95,6 @@ class Climber:
             if most is not None and len(found) > most:
                 return []
         return found
-
-    def _reattach_leaves(self) -> None:
-        """Move each *leaf*, a variable that lies in one cluster, to its best separator."""
-        clusters = list(self.tree)
-        homes = {v: min(at) for v, at in holders_of(clusters).items() if len(at) == 1}
-        separators = sorted(separators_in(clusters, self.k, self.costs.penalized))
-        holders = holders_of(separators)
-        wanted = np.array([*homes, -1])
-        lines = np.array([line[wanted] for line in self.costs.lines(separators)])
-        conditional = lines[:, :-1] - lines[:, -1:]  # (separators, leaves) cost(leaf | separator)
-        joined: set[int] = set()  # variables that have taken a leaf, and so are leaves no more
-        for column, (leaf, home) in enumerate(homes.items()):
-            with_leaf = list(holders.get(leaf, ()))
-            conditional[with_leaf, column] = np.inf
-            best = first_least(conditional[:, column])
-            rest = without(clusters[home], leaf)
-            present_cost = self.costs.of(clusters[home]) - self.costs.of(rest)
-            if leaf not in joined and conditional[best, column] < present_cost - TOLERANCE:
-                clusters[home] = rest
-                clusters.append(tuple(sorted((*separators[best], leaf))))
-                joined.update(separators[best])
-                conditional[with_leaf] = np.inf  # these separators are gone from the tree
-        self._try(cluster for cluster in clusters if cluster)
 
     def _rehang(self, top: Cluster) -> None:
         """Hang a subtree elsewhere, by trading one variable of its separator for another."""

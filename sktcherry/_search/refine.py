@@ -13,8 +13,6 @@ from .greedy import grow
 from .moves import Climber, tree_cost
 from .ties import first_least
 
-_STARTS_PER_ROUND = 3
-
 
 def refined_tree(
     costs: Memo,
@@ -36,8 +34,7 @@ def refined_tree(
         best = best_of([best, climber.climb(_raised(costs, k, init), rng)])
     workers.progress("refinement", 1, effort + 1)
     for done in range(2, effort + 2):
-        seeds = [_random_cluster(costs, k, rng) for _ in range(_STARTS_PER_ROUND)]
-        start = best_of([JunctionTree(grow(costs, k, [seed])) for seed in seeds])
+        start = JunctionTree(grow(costs, k, [_random_cluster(costs, k, rng)]))
         best = best_of([best, climber.climb(start, rng)])
         workers.progress("refinement", done, effort + 1)
     return best
