@@ -30,7 +30,7 @@ WIDTHS = (0.25, 0.12, 0.06, 0.03, 0.015, 0.0)
 _STRENGTHS = 2.0 ** np.arange(-4, 15)
 _AT_ONCE = 1 << 15  # cells times strengths
 _NARROWEST = 0.45  # levels; a narrower blur is none
-_LEAST_GAIN = 1.0  # nats, for a rung to be used
+_ROUNDING = 1e-9  # nats; a smaller gain is none
 _POOLING = 2.0  # nats, for each doubling by which a table departs from the others of its batch
 _LUCK = 20.0  # nats of gain, at which a strength is doubled
 _FLOOR = 10  # a blur gives an empty level the mean level's weight over this
@@ -84,7 +84,7 @@ class _Flight(NamedTuple):
         """Rungs that each gain a little can still mislead the last."""
         direct = self.step(start, 0.0)
         gain = self.rows.counts @ np.log(direct.held_out / reached.held_out)
-        return direct if gain > -1e-9 else reached
+        return direct if gain > -_ROUNDING else reached
 
     def step(self, below: _Reached, width: float) -> _Reached:
         """Add the rung of one blur, if any table gains by it."""
@@ -259,5 +259,5 @@ def _best_strengths(gains: Array, unit: float) -> Array:
     doublings_away = np.abs(np.arange(len(_STRENGTHS)) - best_for_all)
     chosen = (gains - _POOLING * doublings_away[:, None]).round(9).argmax(axis=0)
     gained = gains[chosen, np.arange(len(chosen))]
-    raised = unit * _STRENGTHS[chosen] * (1 + _LUCK / np.maximum(gained, _LEAST_GAIN))
-    return np.where(gained > _LEAST_GAIN, raised, np.inf)
+    raised = unit * _STRENGTHS[chosen] * (1 + _LUCK / np.maximum(gained, _ROUNDING))
+    return np.where(gained > _ROUNDING, raised, np.inf)
