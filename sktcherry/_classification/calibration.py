@@ -4,10 +4,10 @@ With f(x, y) the log-odds, any P(x, y) ∝ exp(f(x, y) + g(x)) has the same P(y 
 P(x), which is what a gap is summed over. g is a table on each of the target's clusters, and
 is chosen to maximize the likelihood of rows x from the generative model Q:
 
-    E_Q[g(x)] - log Σ_x,y exp(f(x, y) + g(x)) + λ Σ_y prior(y) log P(y).
+    E_Q[g(x)] - log Σ_x,y exp(f(x, y) + g(x)).
 
-The last term pulls P(y) toward the class prior. Newton's method then moves g as little as
-it can until the two are equal, so that an empty row gets the prior.
+Newton's method then moves g as little as it can until P(y) is the class prior, which is what
+an empty row gets.
 """
 
 from __future__ import annotations
@@ -23,7 +23,6 @@ from .._model import Network, Structure, aligned
 from ..graph._junction_tree import Cluster, first_holder, holders_of
 from .descent import minimized
 
-_PULL = 5.0  # λ
 _WORK = 2e7  # cells times steps
 _STEPS = (5, 60)  # the fewest and the most
 _MOST_CLASSES = 400  # for Newton's method
@@ -127,12 +126,9 @@ class _Core:
         def minus_objective(g: Logs) -> tuple[float, Array]:
             marginals, log_masses = self.given_class(self.shifted(potentials, g))
             log_total = log_sum(log_masses, 0)
-            row_loss = log_total - (wanted_shares * g).sum()
-            class_loss = log_total - self.prior @ log_masses
             class_shares = np.exp(log_masses - log_total)  # P(y)
-            by_log_mass = class_shares + _PULL * (class_shares - self.prior)
-            gradient = np.einsum("c,ci", by_log_mass, self.by_class(marginals)) - wanted_shares
-            return float(row_loss + _PULL * class_loss), gradient
+            shares = np.einsum("c,ci", class_shares, self.by_class(marginals))
+            return float(log_total - (wanted_shares * g).sum()), shares - wanted_shares
 
         n_steps = int(np.clip(_WORK / self.structure.n_cells, *_STEPS))
         scales = 1 / (wanted_shares + uniform / 10)  # about one over each cell's curvature

@@ -29,12 +29,10 @@ from .trial import Trial
 
 WIDEST = 6  # columns in a cluster, when held-out loss chooses
 _CLEAR_FALL = 1e-3  # of the held-out loss, for a stage to count
-_NEARLY = 0.9  # of the best evidence, at which a term is taken without more weighing
 _PRICE = 1.0  # nats, beyond the odds
 _CAUTION = 1.3  # on a column's odds, since its evidence is the best over many priors
 _STRICT_PRICE = 2.5  # of a column, where a stray one is worse than a weak one lost
-_TAKEN_PER_COLUMN = 2  # in one stage
-_COLUMN_ROUNDS = 2  # a refit changes the residuals, and may reveal more columns
+_COLUMN_ROUNDS = 2  # a column may say something only once another is taken
 _DOUBT = 10  # divides the variances of a term without clear evidence, which are mostly chance
 
 
@@ -174,14 +172,11 @@ def _best_first(
         _, i, n_terms_then = heapq.heappop(queue)
         if offers[i].evidence <= price(terms[i]):
             continue
-        if n_terms_then < len(trial.coefficients):
-            offers[i] = offer(terms[i], trial.residuals())
-            next_best = -queue[0][0] if queue else 0
-            if next_best > 0 and offers[i].evidence < _NEARLY * next_best:
-                heapq.heappush(queue, entry(i))
-                continue
-        if offers[i].evidence > price(terms[i]):
+        if n_terms_then == len(trial.coefficients):
             yield terms[i], offers[i]
+        else:
+            offers[i] = offer(terms[i], trial.residuals())
+            heapq.heappush(queue, entry(i))
 
 
 def _take_columns(selection: Selection, columns: Columns, varying: Sequence[int]) -> None:
@@ -231,7 +226,6 @@ def _take_interactions(
     """Run one stage, and return the number of terms taken."""
     trial, kept = selection.trial, set(selection.kept)
     before = len(trial.coefficients)
-    most = _TAKEN_PER_COLUMN * max(len(kept), 5)
 
     def price(term: Term) -> float:
         n_new = len(set(term.columns) - kept)
@@ -253,6 +247,4 @@ def _take_interactions(
             single = columns.term((column,))
             selection.take(single, selection.offer(single))
             kept.add(column)
-        if len(trial.coefficients) - before >= most:
-            break
     return len(trial.coefficients) - before

@@ -43,7 +43,6 @@ class Trial:
         self.n_classes = int(sample.cards[-1])
         self.workers = workers
         self.weights = sample.weights / sample.unit  # (n,) in independent rows
-        self._units = sample.own_weights / sample.unit  # (n,) the weight of one observation
         self.is_small = len(sample) < _MANY_ROWS
         n_folds, self._n_steps = (3, 20) if self.is_small else (2, 12)
         by_fold = sample.fold_weights(n_folds, rng, self.classes)
@@ -73,14 +72,9 @@ class Trial:
             errors, weights = self._errors(self._log_odds), self.weights[:, None]
             slopes = errors * weights
             curvatures = _row_curvatures(errors) * weights
-            both = np.hstack([slopes, curvatures]) / self._overstatement(curvatures)
+            both = np.hstack([slopes, curvatures])
             self._residuals = Residuals(both.astype(np.float32 if self.n_classes > 4 else float))
         return self._residuals
-
-    def _overstatement(self, curvatures: Array) -> float:
-        """Where the heavy rows are the hard ones, the weights overstate the evidence so much."""
-        by_weight = np.einsum("ij,i", curvatures, self._units).sum()
-        return max(by_weight / (curvatures.sum() + 1e-300), 1)
 
     def add(self, term: Term, offered: Offer) -> None:
         """Take a term in, and step part of the way, so that like terms can share an effect."""

@@ -297,3 +297,11 @@ def test_two_pairs_that_overlap_grow_into_a_triple(rng, monkeypatch):
     corners = np.array(list(product([-1, 1], repeat=3)))
     effect = TCherryClassifier().fit(X, y).decision_function(corners) @ corners.prod(axis=1) / 8
     assert effect == pytest.approx(1.5, abs=0.3)
+
+
+def test_a_column_that_only_corrects_another_is_kept(rng):
+    """Column 1 is independent of the class. It is the error with which column 0 was measured."""
+    X = rng.normal(size=(2000, 20))
+    y = 3 * X[:, 0] + rng.logistic(size=2000) > 0
+    X[:, 0] += X[:, 1]
+    assert TCherryClassifier(k=2).fit(X, y).informative_features_.tolist() == [0, 1]
