@@ -3,7 +3,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import chisquare
+from scipy.stats import chisquare, lognorm
 
 from sktcherry import TCherryClassifier, TCherryImputer, TCherryJunctionTree, TCherryMixture
 
@@ -185,3 +185,16 @@ def test_identifiers_are_handed_out_only_with_a_warning(n_names):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         model.impute(X.assign(sex=None))
+
+
+def test_a_gulf_between_two_groups_gets_hardly_any_probability(rng):
+    values = rng.normal(rng.choice([50, 9000], 400, p=[0.7, 0.3]), 10).round(2)
+    model = TCherryJunctionTree().fit(values[:, None])
+    assert model.probability({0: slice(200, 8000)}) < 1 / 400
+
+
+def test_a_wide_bin_keeps_the_shape_inside_it(rng):
+    train, test = rng.lognormal(size=(2, 3000, 1)).round(3)
+    wide = TCherryJunctionTree(bin_edges={0: [0, 0.1, 8, 100]}).fit(train)
+    true_score = np.mean(lognorm(1).logpdf(test) + np.log(0.001))
+    assert wide.score(test) > true_score - 0.1

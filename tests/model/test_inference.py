@@ -3,7 +3,9 @@ import pytest
 from scipy.stats import chisquare
 
 from sktcherry import TCherryJunctionTree, TCherryMixture
+from sktcherry._model import Mixture, Network, Structure
 from sktcherry.datasets import load_lizards
+from sktcherry.graph import JunctionTree
 
 import oracles
 
@@ -129,3 +131,13 @@ def test_results_are_labelled():
 def test_errors_name_the_cause(call, message):
     with pytest.raises(ValueError, match=message):
         call(TCherryJunctionTree(alpha=0).fit([["a", "x", 0], ["b", "y", 1]]))
+
+
+def test_a_mixture_prefers_what_its_lesser_components_agree_on():
+    """The heaviest component proposes 0, but the other two together make 1 likelier."""
+    structure = Structure(JunctionTree([(0,)]), np.array([2]))
+    networks = [Network(structure, np.log([p, 1 - p])) for p in (0.9, 0.1, 0.1)]
+    mixture = Mixture(networks, np.log([0.4, 0.3, 0.3]))
+    filled, scores = mixture.complete(np.full((1, 1), -1, np.int16), None)
+    assert filled.tolist() == [[1]]
+    assert np.exp(scores[0]) == pytest.approx(0.4 * 0.1 + 0.6 * 0.9)
