@@ -1,0 +1,225 @@
+"""What each heuristic gains: the same fits are made with it, and with it switched off.
+
+A gain is the mean over a suite's cases, with its standard error. Every measure is turned so that
+more is better. Where another benchmark has a fixed test split, only its training rows are used.
+--data holds density/, mixed/, classification/ and anomalies/.
+"""
+
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import nullcontext
+from functools import cache, partial
+from itertools import combinations, product
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import StratifiedKFold
+
+from sktcherry import TCherryClassifier, TCherryImputer, TCherryJunctionTree, TCherryMixture
+from sktcherry.information import information_content
+
+import boosting
+import mixed
+from common import (
+    arguments,
+    classification_tables,
+    density_names,
+    density_split,
+    header,
+    mixed_table,
+    row,
+    with_shuffled_columns,
+)
+from switches import SWITCHES
+
+
+@cache
+def bits(folder, n_columns=150):
+    """Return each binary set's training and validation rows."""
+    folder = folder / "density"
+    return [
+        [density_split(folder, name, split)[:4000, :n_columns] for split in ("train", "valid")]
+        for name in density_names(folder)
+    ]
+
+
+@cache
+def others(folder):
+    """Return splits of the small classification tables, and of the anomaly tables' first halves."""
+    tables = [X.assign(y=y) for _, X, y in classification_tables(folder / "classification")]
+    for path in sorted((folder / "anomalies").glob("*.csv*")):
+        tables.append(mixed.split(pd.read_csv(path), 0.5)[0].iloc[:, :40])
+    return [mixed.split(table.sample(frac=1, random_state=0), 0.5) for table in tables]
+
+
+@cache
+def frames(folder, n_rows):
+    """Return so many rows of each mixed table to fit, and others to score."""
+    tables = (mixed_table(folder / "mixed", name) for name in mixed.DENSITY.split())
+    return [mixed.split(mixed.split(table)[0][: 2 * n_rows], 0.5) for table in tables]
+
+
+@cache
+def labelled(folder):
+    """Return three folds of each small table, and of some of each large table's training rows."""
+    tables = [(X, y) for _, X, y in classification_tables(folder / "classification")]
+    for name in boosting.SEVEN | boosting.FIVE:
+        X, _, y, _ = boosting.split(folder / "mixed", name)
+        tables.append((X[:15_000], y[:15_000]))
+    folds = StratifiedKFold(3, shuffle=True, random_state=2)
+    return [
+        [(X.iloc[a], y.iloc[a], X.iloc[b], y.iloc[b]) for a, b in folds.split(X, y)]
+        for X, y in tables
+    ]
+
+
+def hidden(X, share=0.2):
+    return X.mask(np.random.default_rng(0).random(X.shape) < share)
+
+
+def moves(folder):
+    """Measure what the search maximizes, on random columns of the binary sets."""
+    rng = np.random.default_rng(0)
+    for (train, _), k, _ in product(bits(folder), (3, 4), range(3)):
+        X = train[:, rng.permutation(train.shape[1])[:50]]
+        model = TCherryJunctionTree(k, algorithm="refined", effort=0, alpha=0)
+        weight = model.fit(X).weight_
+        bic = model.set_params(criterion="bic").fit(X).bic(X)
+        yield {"weight": weight, "BIC per row": -bic / len(X)}
+
+
+def beam(folder):
+    for (train, _), k in product(bits(folder), (3, 4, 5, 6, 8)):
+        model = TCherryJunctionTree(k, start="beam", alpha=0).fit(train)
+        first_weight = max(
+            information_content(train[:, cluster]) - information_content(train[:, separator])
+            for cluster in model.clusters_[:1]
+            for separator in combinations(cluster, k - 1)
+        )
+        yield {"first hypercherry": first_weight, "weight": model.weight_}
+
+
+def held_out(model, splits):
+    return ({"log-likelihood": model.fit(train).score(test)} for train, test in splits)
+
+
+def tree(folder):
+    sized = [*frames(folder, 300), *frames(folder, 1500), *frames(folder, 8000)]
+    with_noise = [[with_shuffled_columns(X, 30) for X in split] for split in frames(folder, 300)]
+    yield from held_out(TCherryJunctionTree(**mixed.GAPS), [*sized, *with_noise, *others(folder)])
+    for k in (3, 7):
+        yield from held_out(TCherryJunctionTree(k), bits(folder, None))
+
+
+def gaps(folder):
+    splits = frames(folder, 400)
+    gapped = [(hidden(train, share), test) for train, test in splits for share in (0.3, 0.6)]
+    return held_out(TCherryJunctionTree(), gapped)
+
+
+def large_mixture(folder):
+    names = ("nltcs", "plants", "pumsb_star", "accidents", "jester")
+    splits = [[density_split(folder / "density", n, s) for s in ("train", "valid")] for n in names]
+    return held_out(TCherryMixture(max_iter=8), splits)
+
+
+def imputer(folder):
+    for table, _ in frames(folder, 2000):
+        table = table.dropna(axis=1, how="all")
+        gapped = hidden(table)
+        is_number = (table.nunique() > 20) & table.columns.isin(table.select_dtypes("number"))
+        filled = TCherryImputer().fit_transform(gapped)
+        error, accuracy = mixed.imputation_errors(
+            filled, table, gapped.isna() & table.notna(), is_number
+        )
+        yield {"error of numbers": -error, "accuracy": accuracy}
+
+
+def by_table(judge, folder, **parameters):
+    """Average the measures of a classifier over each table's folds."""
+    for folds in labelled(folder):
+        results = [judge(TCherryClassifier(**parameters), *fold) for fold in folds]
+        yield pd.DataFrame(results).mean().to_dict()
+
+
+def plain(model, train, y_train, test, y_test):
+    model.fit(train, y_train)
+    return {
+        "log loss": -boosting.log_loss(model, test, y_test),
+        "with gaps": -boosting.log_loss(model, hidden(test[:1000]), y_test[:1000]),
+        "log-likelihood": model.score_samples(test[:1000]).mean(),
+    }
+
+
+def noisy(model, train, y_train, test, y_test):
+    model.fit(with_shuffled_columns(train), y_train)
+    return {
+        "log loss": -boosting.log_loss(model, with_shuffled_columns(test), y_test),
+        "stray columns": -np.sum(model.informative_features_ >= train.shape[1]),
+    }
+
+
+SUITES = {
+    "moves": moves,
+    "beam": beam,
+    "refined_mixed": lambda folder: held_out(
+        TCherryJunctionTree(algorithm="refined"), frames(folder, 1500) + others(folder)
+    ),
+    "tree": tree,
+    "gaps": gaps,
+    "mixture": lambda folder: held_out(
+        TCherryMixture(**mixed.GAPS), frames(folder, 1500) + bits(folder)
+    ),
+    "large_mixture": large_mixture,
+    "imputer": imputer,
+    "classifier": partial(by_table, plain),
+    "noise": partial(by_table, noisy),
+    "augmented": partial(by_table, plain, strategy="augmented"),
+    "penalized": partial(by_table, plain, penalty=1.0),
+}
+
+
+def measure(folder, suite, heuristic=None):
+    """Return each case's measures, with the processor time that it took."""
+    warnings.simplefilter("ignore")
+    switch = nullcontext()
+    if heuristic is not None:
+        target, replacement = SWITCHES[suite][heuristic]
+        switch = patch(f"sktcherry.{target}", replacement)
+    cases, start = [], time.process_time()
+    with switch:
+        for case in SUITES[suite](folder):
+            cases.append({**case, "seconds": time.process_time() - start})
+            start = time.process_time()
+    return {name: np.array([case[name] for case in cases]) for name in cases[0]}
+
+
+def gain(with_it, without):
+    differences = (with_it - without)[~np.isnan(with_it)]
+    error = differences.std(ddof=1) / np.sqrt(len(differences))
+    wins, losses = (differences > 1e-9).sum(), (differences < -1e-9).sum()
+    return f"{differences.mean():.4f} ± {error:.4f} ({wins}:{losses})"
+
+
+def main():
+    options = arguments(__doc__, data=Path, parts=list(SUITES))
+    for suite in options.parts:
+        heuristics = list(SWITCHES[suite])
+        with ProcessPoolExecutor() as pool:
+            with_all, *without_each = pool.map(
+                partial(measure, options.data, suite), [None, *heuristics]
+            )
+        names = [name for name in with_all if name != "seconds"]
+        title = f"{suite}: the gain on {len(with_all['seconds'])} cases (won:lost)"
+        header(title, "heuristic", *names, "time with it, over without")
+        for heuristic, without in zip(heuristics, without_each):
+            # The first case pays for reading the data.
+            time_ratio = with_all["seconds"][1:].sum() / without["seconds"][1:].sum()
+            row(heuristic, *(gain(with_all[n], without[n]) for n in names), time_ratio, digits=2)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,94 @@
+"""How to switch each heuristic off, for `heuristics.py`."""
+
+from functools import partial
+
+import numpy as np
+
+from sktcherry._model.batches import axes_as_they_are
+from sktcherry._search.start import _beam
+
+
+def nothing(*_):
+    return None
+
+
+def first(value, *_):
+    return value
+
+
+def last(*values):
+    return values[-1]
+
+
+# For each suite, what is replaced in sktcherry to switch a heuristic off.
+SWITCHES = {
+    "moves": {
+        "re-hang a subtree": ("_search.moves.Climber._rehang", nothing),
+        "solve a window": ("_search.moves.Climber._solve_window", nothing),
+        "regrow a subtree": ("_search.moves.Climber._regrow_branches", nothing),
+    },
+    "beam": {"a wide beam": ("_search.start._beam", partial(_beam, width=1))},
+    "refined_mixed": {"regrow descendants": ("_search.directed._climbed", last)},
+    "tree": {
+        "blur along a scale": ("_model.ladder.WIDTHS", (0.0,)),
+        "blur by frequencies": ("_model.ladder._FLOOR", 1e-9),
+        "raise lucky strengths": ("_model.ladder._LUCK", 0),
+        "pool strengths": ("_model.ladder._POOLING", 0),
+        "try the direct rung": ("_model.ladder._Flight._or_direct", last),
+        "sort the parents": (
+            "_model.smoothing.axes_by_usefulness",
+            lambda tables, *_: axes_as_they_are(tables),
+        ),
+        "price a link": ("_counting.gains.HELD_OUT_PRICE", 0),
+        "three resolutions": ("_counting.gains.RESOLUTIONS", (12, 12, 12)),
+        "start from a triple": ("_search.directed._first_triple", last),
+        "a bin for a heavy value": ("_encoding.binning._HEAVY", 2),
+        "narrow bins in the tails": ("_encoding.binning._TAIL_FLOOR", 1e6),
+        "pieces inside a bin": ("_encoding.inside._PIECES_PER_BIN", 1),
+        "cut at a gulf": ("_encoding.inside._GULF", 1e100),
+    },
+    "gaps": {
+        "warm the sampler up": ("_learning.gaps._FIRST_SWEEPS", 1),
+        "draw wide gaps": ("_learning.gaps._FREE_CELLS", np.inf),
+    },
+    "mixture": {
+        "start from latent classes": ("_learning.latent._START_ITERATIONS", 0),
+        "relearn structures": ("_learning.mixture._RELEARN_EVERY", 1000),
+        "raise all strengths": ("_learning.mixture._MOST_CAUTION", 1),
+        "share out on coarse levels": ("_learning.mixture._COARSE_LEVELS", 1000),
+        "soften the shares": ("_learning.mixture._softened", first),
+    },
+    "large_mixture": {
+        "round the weights": ("_learning.components._rounded", first),
+        "drop negligible shares": ("_learning.components._NEGLIGIBLE", 1e-12),
+    },
+    "imputer": {
+        "a tree of all rows": ("_estimators.imputer._FIRST_WEIGHT", 1e-100),
+        "several proposals": ("_model.mixture._FINALISTS", 1),
+    },
+    "classifier": {
+        "choose a prior's smoothness": ("_classification.evidence._SMOOTHNESSES", (1.0,)),
+        "level the priors": ("_classification.trial.Trial._levelled", first),
+        "rescale the priors": ("_classification.trial.Trial._rescaled", first),
+        "a partial step": ("_classification.trial._STEP_LENGTHS", (1.0,)),
+        "robust curvatures": (
+            "_classification.trial._row_curvatures",
+            lambda errors: np.abs(errors) * (1 - np.abs(errors)),
+        ),
+        "a second round of columns": ("_classification.selection._COLUMN_ROUNDS", 1),
+        "try all columns": ("_classification.selection._or_all_columns", first),
+        "skip copies": ("_classification.columns.Columns.repeats", nothing),
+        "nominate terms": ("_classification.classifier.nominations", lambda *_: ([], None)),
+        "offer unions": ("_classification.candidates._unions", lambda *_: []),
+        "screen all pairs": ("_classification.candidates._LAST_OPEN_STAGE", 0),
+        "tone down for gaps": ("_classification.refit._SCALES", []),
+        "start near the counts": (
+            "_classification.calibration._Core.cancel_class_free_part",
+            nothing,
+        ),
+        "fit P(row)": ("_classification.calibration._Core.fit_rows", last),
+    },
+    "noise": {"caution on a column": ("_classification.selection._CAUTION", 1)},
+    "augmented": {"doubt weak terms": ("_classification.selection._DOUBT", 1)},
+    "penalized": {"shrink interactions": ("_classification.refit._INTERACTION", 1)},
+}
