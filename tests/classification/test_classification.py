@@ -305,3 +305,31 @@ def test_a_column_that_only_corrects_another_is_kept(rng):
     y = 3 * X[:, 0] + rng.logistic(size=2000) > 0
     X[:, 0] += X[:, 1]
     assert TCherryClassifier(k=2).fit(X, y).informative_features_.tolist() == [0, 1]
+
+
+def test_a_discriminative_fit_still_knows_how_the_columns_go_together(rng):
+    X = (rng.random((4000, 6)) < 0.15).cumsum(axis=1) % 2
+    y = X.sum(axis=1) + rng.logistic(size=4000) > 3
+    fits = (TCherryClassifier(strategy="augmented", discriminative=d) for d in (True, False))
+    refitted, counted = (model.fit(X, y).score_samples(X).mean() for model in fits)
+    assert refitted > counted - 0.05
+
+
+def test_selection_keeps_its_clusters_affordable(rng, monkeypatch):
+    X = rng.integers(6, size=(4000, 3)).astype(str).astype(object) + "x"
+    y = (X[:, 0] == X[:, 1]) | (X[:, 1] == X[:, 2]) | (X[:, 0] == X[:, 2])
+    assert TCherryClassifier().fit(X, y).k_ == 4
+    monkeypatch.setattr("sktcherry._classification.classifier.CLUSTER_CELLS", 2 * 6 * 6)
+    assert TCherryClassifier().fit(X, y).k_ == 3
+
+
+def test_the_commonest_labels_keep_their_own_level_in_the_clusters():
+    X = np.repeat(list("abcdef"), [10, 80, 20, 90, 30, 70])[:, None]
+    model = TCherryClassifier(max_categories=4).fit(X, X[:, 0] < "d")
+    assert model.categories_[0].tolist() == ["b", "d", "f", "<other>"]
+
+
+def test_a_column_is_credited_only_with_what_the_earlier_ones_leave(rng):
+    X = rng.normal(size=(2000, 1)) + rng.normal(size=(2000, 8)) * [0, *[0.5] * 7]
+    y = 2 * X[:, 0] + rng.logistic(size=2000) > 0
+    assert TCherryClassifier(k=2).fit(X, y).feature_importances_[0] > 0.5

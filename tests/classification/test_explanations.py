@@ -1,11 +1,14 @@
 """A classifier whose columns have coarse and fine levels: gaps, explanations and pictures."""
 
+from itertools import permutations
+
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot as plt
 
 from sktcherry import TCherryClassifier
+from sktcherry._model.effects import _table_values
 
 import oracles
 
@@ -119,3 +122,15 @@ def test_exports_are_exact(case, most, monkeypatch, tmp_path):
         np.testing.assert_allclose(
             gum.getPosterior(network, target="target", evs=evidence).toarray(), expected, atol=1e-5
         )
+
+
+def test_a_shared_table_is_split_as_the_mean_over_all_orders(rng):
+    table = rng.normal(size=(3, 3, 3, 2))  # the last level of each column stands for its mean
+    row, expected = np.array([0, 1, 0]), np.zeros((3, 2))
+    for order in permutations(range(3)):
+        shown = np.full(3, -1)
+        for column in order:
+            before = table[tuple(shown)]
+            shown[column] = row[column]
+            expected[column] += (table[tuple(shown)] - before) / 6
+    np.testing.assert_allclose(_table_values(table, row[None])[0], expected)

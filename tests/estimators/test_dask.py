@@ -210,3 +210,11 @@ def test_the_sample_comes_from_all_partitions(small_sample):
     X = pd.DataFrame({"sorted": np.arange(20_000) / 7})
     edges = TCherryJunctionTree(n_bins=4).fit(split(X, 9000)).bin_edges_[0]
     np.testing.assert_allclose(edges[1:-1] * 7, [5000, 10_000, 15_000], atol=800)
+
+
+def test_a_mixture_has_the_weights_of_all_rows(small_sample):
+    rng = np.random.default_rng(0)
+    is_second = np.arange(30_000) % 4 == 0
+    X = rng.random((30_000, 12)) < np.where(is_second, 0.95, 0.05)[:, None]
+    model = TCherryMixture(2, 1, random_state=1).fit(da.from_array(X.astype(int), chunks=10_000))
+    np.testing.assert_allclose(np.sort(model.weights_), [0.25, 0.75], atol=5e-4)

@@ -82,3 +82,8 @@ def test_drawn_gaps_give_nearly_the_tables_of_exact_em(rng, monkeypatch):
     monkeypatch.setattr("sktcherry._learning.gaps._CELLS_PER_STEP", 0)
     drawn = TCherryJunctionTree(alpha=1).fit(X).query([0, 1, 2]).values
     assert 0 < np.abs(drawn - exact).max() < 0.01
+    # Heavy smoothing shows whether the rows count in full.
+    drawn = TCherryJunctionTree(alpha=3000).fit(X).query([0, 1, 2]).values
+    monkeypatch.undo()
+    exact = TCherryJunctionTree(alpha=3000).fit(X).query([0, 1, 2]).values
+    assert np.abs(drawn - exact).max() < 0.01

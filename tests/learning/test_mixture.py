@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from sktcherry import TCherryJunctionTree, TCherryMixture
+from sktcherry._counting import Sample
+from sktcherry._learning.latent import latent_classes
 from sktcherry.datasets import make_tcherry
 
 import oracles
@@ -116,3 +118,29 @@ def test_a_mixture_is_charged_for_all_its_parameters():
     model = TCherryMixture(2, 1).fit(X)
     n_parameters = 2 * 13 + 1
     assert model.aic(X) == pytest.approx(-2 * len(X) * model.score(X) + 2 * n_parameters)
+
+
+def test_small_components_are_smoothed_as_held_out_rows_ask(monkeypatch):
+    """Among many columns of noise, each component finds links that leave-one-out believes."""
+    train, test = np.random.default_rng(0).random((2, 300, 120)) < 0.3
+    model = TCherryMixture(4, 4, max_iter=2, tol=1)
+    cautious = model.fit(train).score(test)
+    monkeypatch.setattr("sktcherry._learning.mixture._MOST_CAUTION", 1)
+    assert cautious > model.fit(train).score(test) + 0.3
+
+
+def test_components_on_fine_bins_gain_by_overlapping(monkeypatch):
+    train, test = np.random.default_rng(0).normal(size=(2, 1200, 6)).cumsum(axis=2).round(2)
+    model = TCherryMixture(6, max_iter=3, tol=1)
+    overlapping = model.fit(train).score(test)
+    monkeypatch.setattr("sktcherry._learning.mixture._softened", lambda shares: shares)
+    assert overlapping > model.fit(train).score(test) + 0.01
+
+
+def test_the_start_groups_rows_by_their_values_and_not_by_their_gaps(rng):
+    source, is_patchy = rng.random((2, 1000, 1)) < 0.5
+    codes = (rng.random((1000, 40)) < np.where(source, 0.95, 0.6)).astype(np.int16)
+    codes[is_patchy & (rng.random(codes.shape) < 0.6)] = -1
+    sample = Sample(codes, np.ones(1000), np.full(40, 2), range(40))
+    agreement = np.mean(latent_classes(sample, 2, rng).argmax(axis=1) == source[:, 0])
+    assert max(agreement, 1 - agreement) > 0.9

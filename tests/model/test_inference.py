@@ -141,3 +141,15 @@ def test_a_mixture_prefers_what_its_lesser_components_agree_on():
     filled, scores = mixture.complete(np.full((1, 1), -1, np.int16), None)
     assert filled.tolist() == [[1]]
     assert np.exp(scores[0]) == pytest.approx(0.4 * 0.1 + 0.6 * 0.9)
+
+
+def test_dropping_useless_parents_keeps_the_links_that_others_rely_on(rng):
+    """Variable 3 needs both 1 and 2, which ignore each other and the wide variable 0."""
+    structure = Structure(JunctionTree([(0, 1, 2), (1, 2, 3)]), np.array([9, 2, 2, 2]))
+    tables = [rng.dirichlet(np.ones(9)), [0.3, 0.7], [0.6, 0.4], rng.dirichlet([1, 1], (2, 2))]
+    flat = [np.broadcast_to(t, shape).ravel() for t, shape in zip(tables, structure.shapes)]
+    network = Network(structure, np.log(np.concatenate(flat)))
+    assert network.lean.structure.n_cells < structure.n_cells
+    only_last = np.array([[-1, -1, -1, 0], [-1, -1, -1, 1]], np.int16)
+    expected = np.einsum("a,b,c,bcd->d", *tables)
+    np.testing.assert_allclose(np.exp(network.log_likelihood(only_last)), expected)

@@ -114,3 +114,48 @@ def test_wide_windows_counted_alone_give_the_same_tree(monkeypatch):
     monkeypatch.setattr("sktcherry._search.moves._WIDE", 99)
     assert weight == pytest.approx(model.fit(X).weight_)
     assert weight > TCherryJunctionTree(6).fit(X).weight_
+
+
+@pytest.fixture(scope="module")
+def rugged():
+    """Few rows of a higher order leave many local optima."""
+    return [make_tcherry(300, 24, k=5, random_state=seed).data for seed in range(6)]
+
+
+def refined_weights(tables, effort):
+    model = TCherryJunctionTree(algorithm="refined", effort=effort)
+    return np.array([model.fit(X).weight_ for X in tables])
+
+
+def test_more_effort_finds_better_trees_and_never_worse_ones(rugged):
+    gains = refined_weights(rugged, 3) - refined_weights(rugged, 0)
+    assert gains.min() > -1e-9
+    assert gains.max() > 1e-3
+
+
+def test_a_subtree_is_regrown_where_no_other_move_helps(rugged, monkeypatch):
+    gains = []
+    for X in rugged:
+        costs = Memo(
+            RowCosts(Sample(X.astype(np.int16), np.ones(300), np.full(24, 2), range(24)), 3)
+        )
+        start = TCherryJunctionTree(algorithm="malvestuto").fit(X).tree_
+        with monkeypatch.context() as switched:
+            switched.setattr(Climber, "_regrow_branches", lambda *_: None)
+            climber = Climber(costs, 3)
+            stuck = climber.climb(start, np.random.default_rng(0))
+        before = climber.cost
+        climber.climb(stuck, np.random.default_rng(0))  # it remembers the windows that it solved
+        gains.append(before - climber.cost)
+    assert max(gains) > 0.01
+
+
+@pytest.mark.parametrize("criterion", ["likelihood", "auto"])
+def test_init_brings_a_cluster_that_the_search_misses(rng, criterion):
+    """No three of the four columns show anything. The default has held-out costs here."""
+    X = rng.integers(3, size=(800, 60))
+    X[:, 3] = X[:, :3].sum(axis=1) % 3
+    model = TCherryJunctionTree(4, algorithm="refined", criterion=criterion, start="beam", effort=0)
+    assert (0, 1, 2, 3) not in model.fit(X).clusters_
+    init = [(0, 1, 2, 3), *((v,) for v in range(4, 60))]
+    assert (0, 1, 2, 3) in model.set_params(init=init).fit(X).clusters_

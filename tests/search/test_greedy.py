@@ -62,3 +62,10 @@ def test_past_the_budget_the_start_is_a_beam_search(rng):
     assert is_t_cherry(model.tree_, 6)
     with pytest.raises(ValueError, match="start='beam'"):
         TCherryJunctionTree(9, start="exhaustive").fit(X)
+
+
+def test_the_bounds_keep_a_rich_variable_whose_separator_has_only_poor_ones(rng):
+    X = rng.integers(2, size=(2000, 6))
+    X[:, 5] = 2 * X[:, 1] + X[:, 3]
+    model = TCherryJunctionTree(criterion="likelihood", start="exhaustive").fit(X)
+    assert model.clusters_[0] == (1, 3, 5)

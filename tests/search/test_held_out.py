@@ -7,7 +7,7 @@ import pytest
 
 from sktcherry import TCherryJunctionTree
 from sktcherry._counting import HELD_OUT, Gains, Sample
-from sktcherry._search import directed
+from sktcherry._search import Links, directed, padded
 from sktcherry.graph import is_t_cherry
 
 import oracles
@@ -97,3 +97,9 @@ def test_a_link_between_independent_columns_seldom_pays():
     )
     gains = [costs.gains((v,), np.arange(v)) for v in range(1, 40)]
     assert np.mean(np.concatenate(gains) > 0) < 0.2
+
+
+def test_a_cluster_is_filled_with_the_column_of_fewest_levels():
+    steps = [(0,), (0, 1), (0, 1, 2), (1, 3)]
+    for cards, filler in (([30, 4, 2, 4], 2), ([2, 4, 30, 4], 0)):
+        assert padded(steps, 3, np.array(cards), 10**6, Links())[-1] == (1, filler, 3)
