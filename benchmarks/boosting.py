@@ -1,7 +1,7 @@
 """The classifier beside boosting on the mixed tables: test log loss on a stratified 75/25 split.
 
 All models run at their defaults on one thread. The rivals get text columns as categories.
---data holds the mixed tables.
+--data holds mixed/ and anomalies/.
 """
 
 import warnings
@@ -38,6 +38,7 @@ FIVE = {
     "letter": "class",
     "diabetes": "readmitted",
 }
+FEWEST_POSITIVES = 10  # training rows
 
 
 def split(folder, name):
@@ -110,6 +111,13 @@ def log_loss(model, X, y):
     return float(-np.log(np.maximum((model.predict_proba(X) * truth).sum(axis=1), 1e-15)).mean())
 
 
+def loss_and_seconds(model, train, test, y_train, y_test):
+    if model == "CatBoost":  # it takes no gap among labels
+        train, test = (X.fillna(dict.fromkeys(texts(X), "?")) for X in (train, test))
+    seconds, fitted = timed(MODELS[model](train).fit, train, y_train)
+    return log_loss(fitted, test, y_test), seconds
+
+
 def compare(options):
     for title, names in (("The seven", SEVEN), ("The five", FIVE)):
         models = [
@@ -118,21 +126,30 @@ def compare(options):
         header(f"{title}: log loss, then seconds to fit", "table", *models, *models)
         lines = []
         for name in names if models else ():
-            train, test, y_train, y_test = split(options.data, name)
-            results = []
-            for model in models:
-                a, b = (
-                    X.fillna(dict.fromkeys(texts(X), "?")) if model == "CatBoost" else X
-                    for X in (train, test)
-                )
-                seconds, fitted = timed(MODELS[model](a).fit, a, y_train)
-                results.append((log_loss(fitted, b, y_test), seconds))
-            lines.append(np.transpose(results))
+            tables = split(options.data / "mixed", name)
+            lines.append(np.transpose([loss_and_seconds(model, *tables) for model in models]))
             row(name, *lines[-1].ravel())
         if lines:
             losses, times = np.swapaxes(lines, 0, 1)
             row("mean; sum", *losses.mean(axis=0), *times.sum(axis=0), digits=4)
             row("the first wins", *(losses[:, :1] < losses).sum(axis=0))
+
+
+def apart(options):
+    """Predict the anomaly tables' labels. These played no part in developing the classifier."""
+    header("Log loss on the second half", "table", *options.models)
+    lines = []
+    for path in sorted((options.data / "anomalies").glob("*.csv*")):
+        X = pd.read_csv(path)
+        y, half = X.pop("anomaly"), len(X) // 2
+        if y[:half].sum() < FEWEST_POSITIVES:
+            continue
+        tables = X[:half], X[half:], y[:half], y[half:]
+        lines.append([loss_and_seconds(model, *tables)[0] for model in options.models])
+        row(path.name.split(".csv")[0], *lines[-1])
+    losses = np.array(lines)
+    row(f"mean of {len(lines)}", *losses.mean(axis=0), digits=4)
+    row("the first wins", *(losses[:, :1] < losses).sum(axis=0))
 
 
 def robustness(options):
@@ -146,7 +163,7 @@ def robustness(options):
     )
     lines = []
     for name in SEVEN:
-        train, test, y_train, y_test = split(options.data, name)
+        train, test, y_train, y_test = split(options.data / "mixed", name)
         plain, doubled = (TCherryClassifier().fit(train, y_train, weight) for weight in (1, 2))
         wide_train, wide_test = map(with_shuffled_columns, (train, test))
         wide = TCherryClassifier().fit(wide_train, y_train)
@@ -159,7 +176,7 @@ def robustness(options):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (compare, robustness)}
+    parts = {part.__name__: part for part in (compare, apart, robustness)}
     options = arguments(__doc__, data=Path, parts=list(parts), models=list(MODELS))
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
