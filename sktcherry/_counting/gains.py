@@ -109,12 +109,12 @@ class Gains(Costs):
         return _Line(np.full(len(self), gain), np.full(self._variables.shape, self.store.unit))
 
     def _score(self, separator: Cluster, candidates: Positions, line: _Line) -> None:
+        """Fill in a separator's gains and strengths for some candidates."""
         smaller = [separator[:u] + separator[u + 1 :] for u in range(len(separator))]
         bases = np.array([self.gains(subset, candidates) for subset in smaller])
-        dropped = bases.round(6).argmax(axis=0)
-        below = np.array([self._lines[subset].strengths for subset in smaller])[
-            dropped, :, candidates
-        ].T
+        dropped = bases.round(6).argmax(axis=0)  # (candidates,) the member that S' lacks
+        of_smaller = np.array([self._lines[subset].strengths for subset in smaller])
+        below = of_smaller[dropped, :, candidates].T  # (resolutions, candidates)
         best = np.full(len(candidates), -np.inf)
         resolutions = self._variables if len(separator) == 1 else self._variables[:2]
         for r, variables in enumerate(resolutions):
@@ -151,9 +151,8 @@ class Gains(Costs):
         if self.criterion != "bic":
             return HELD_OUT_PRICE * self.store.unit if self.criterion == HELD_OUT else 0.0
         sizes = self.cards[separator]
-        parameters = (
-            sizes.prod(dtype=float) * (1 - 1 / sizes[dropped]) * (self.cards[candidates] - 1)
-        )
+        new_lines = sizes.prod(dtype=float) * (1 - 1 / sizes[dropped])
+        parameters = new_lines * (self.cards[candidates] - 1)
         return parameters * log(max(self.total, 2)) / 2
 
 

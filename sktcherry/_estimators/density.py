@@ -294,10 +294,8 @@ class TCherryJunctionTree(TreeViewsMixin, Inference):
         init = as_tree(self.init, names, "init")
         if init is not None and init.width > self.k:
             raise ValueError(f"init has clusters of {init.width} columns, but k is {self.k}.")
-        learner, structure = (
-            self._tree_learner(names, progress, init),
-            as_tree(self.structure, names, "structure"),
-        )
+        learner = self._tree_learner(names, progress, init)
+        structure = as_tree(self.structure, names, "structure")
         if structure is not None and (broken := learner.search.links.broken_by(structure)):
             raise ValueError(
                 f"structure goes against the constraints on {named_pairs(broken, names)}."
@@ -310,11 +308,10 @@ class TCherryJunctionTree(TreeViewsMixin, Inference):
     def _fit_rows(self, table: Table, y: Any, weights: Array, progress: Progress) -> Fitted:
         encoder, sample = self._encode(table, weights)
         learner, structure = self._plan(encoder.names, progress)
-        tree = (
-            learner.fit(sample)
-            if structure is None
-            else learner.fit_tables(sample, Found(structure))
-        )
+        if structure is None:
+            tree = learner.fit(sample)
+        else:
+            tree = learner.fit_tables(sample, Found(structure))
         return Fitted(with_tested_orders(encoder, [tree], sample.unit), tree, sample.total)
 
     def _start_stream(self, table: Table, y: Any, weights: Weights, progress: Progress) -> Fitted:
@@ -333,24 +330,22 @@ class TCherryJunctionTree(TreeViewsMixin, Inference):
     def _continue_stream(
         self, table: Table, y: Any, weights: Weights, progress: Progress
     ) -> Fitted:
+        """Let the columns grow by a batch's new labels and values, and then add its rows."""
         self._check_columns(table)
         table, weights = table.without_weightless(weights)
-        old, n_samples = self._fitted.tree, self._fitted.n_samples + float(weights.sum())
-        rules = self._column_options().rules(
-            table, self._fitted.encoder.names, self._budget(), n_samples
-        )
+        old, names = self._fitted.tree, self._fitted.encoder.names
+        n_samples = self._fitted.n_samples + float(weights.sum())
+        rules = self._column_options().rules(table, names, self._budget(), n_samples)
         counts = [old.structure.marginal(old.counts, [j]) for j in range(table.n_columns)]
         encoder, recodings = grown(self._fitted.encoder, rules, table, weights, counts)
-        units = copy_units(table, weights, None, float(np.diff(old.structure.layout.offsets).max()))
+
+        largest_table = float(np.diff(old.structure.layout.offsets).max())
+        units = copy_units(table, weights, None, largest_table)
         batch = encoder.for_streaming().sample(table, weights, units)
-        tree = with_batch(
-            self._tree_learner(encoder.names, progress), *recoded(old, recodings), batch
-        )
-        return Fitted(
-            with_tested_orders(encoder, [tree], batch.unit),
-            replace(tree, start=old.start),
-            n_samples,
-        )
+        structure, backlog = recoded(old, recodings)
+        tree = with_batch(self._tree_learner(names, progress), structure, backlog, batch)
+        encoder = with_tested_orders(encoder, [tree], batch.unit)
+        return Fitted(encoder, replace(tree, start=old.start), n_samples)
 
     def _attributes(self, fitted: Fitted) -> dict[str, Any]:
         return {**super()._attributes(fitted), **tree_attributes(fitted)}
