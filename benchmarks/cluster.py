@@ -28,6 +28,7 @@ def write_files(folder, n_files):
         steps = np.random.default_rng(i).integers(3, size=(COLUMNS, ROWS_PER_FILE))
         frame = pd.DataFrame((steps.cumsum(axis=0) % 7).T).add_prefix("x")
         frame.to_parquet(folder / f"{i:04}.parquet", compression=None, use_dictionary=False)
+    os.sync()  # or the writing would go on during the first fits
     return sorted(map(str, folder.iterdir()))
 
 
