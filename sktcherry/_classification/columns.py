@@ -71,19 +71,20 @@ class Columns:
 
     def repeats(self, column: int, others: Iterable[int]) -> bool:
         """Tell whether another column gives this one away, so that it has nothing to add."""
-        own, n_levels = self._glance(column)
+        own = self._glance(column)
+        n_levels = self.fine_cards[column] + 1
         misses_alone = len(own) - np.bincount(own).max()
         for other in others:
-            given, n_given = self._glance(other)
+            n_given = self.fine_cards[other] + 1
             is_well_filled = _ROWS_PER_LEVEL * n_given < len(own)
             may_tell = n_given == n_levels or (n_given > n_levels and is_well_filled)
-            if may_tell and _misses(own, n_levels, given) < _SLIPS * misses_alone:
+            if may_tell and _misses(own, n_levels, self._glance(other)) < _SLIPS * misses_alone:
                 return True
         return False
 
-    def _glance(self, column: int) -> tuple[Codes, int]:
-        """Return a column's first codes and its number of levels, with a gap as level 0."""
-        return self.fine_codes[column, :_GLANCE] + 1, self.fine_cards[column] + 1
+    def _glance(self, column: int) -> Codes:
+        """Return a column's first codes, with a gap as one more level, the first."""
+        return self.fine_codes[column, :_GLANCE] + 1
 
 
 def _cells(codes: Codes, levels: tuple[int, ...]) -> Positions:

@@ -88,8 +88,12 @@ class Normality:
         step = max(_PATTERNS_AT_ONCE // (_DRAWS * gaps.shape[1]), 1)
         parts = np.split(patterns, range(step, len(patterns), step))
         means, spreads = np.hstack([self._moments(part) for part in parts])[:, pattern_of.ravel()]
-        whole_mean, whole_spread = self._moments(np.zeros_like(patterns[:1]))
+        whole_mean, whole_spread = self._whole_moments
         return whole_mean + (scores - means) * (whole_spread / spreads)
+
+    @cached_property
+    def _whole_moments(self) -> Array:
+        return self._moments(np.zeros((1, len(self.columns)), bool))
 
     def _moments(self, patterns: Mask) -> Array:
         """Return the draws' mean score and its spread under each pattern, as (2, patterns)."""
