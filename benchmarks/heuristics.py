@@ -130,7 +130,7 @@ def imputer(folder):
     for table, _ in frames(folder, 2000):
         table = table.dropna(axis=1, how="all")
         gapped = hidden(table)
-        is_number = (table.nunique() > 20) & table.columns.isin(table.select_dtypes("number"))
+        is_number = mixed.scored_as_numbers(table)
         filled = TCherryImputer().fit_transform(gapped)
         error, accuracy = mixed.imputation_errors(
             filled, table, gapped.isna() & table.notna(), is_number

@@ -152,14 +152,17 @@ def imputation_errors(filled, table, hidden, is_number):
     return np.mean(errors), np.mean(hits)
 
 
+def scored_as_numbers(table):
+    return (table.nunique() > 20) & table.columns.isin(table.select_dtypes("number"))
+
+
 def imputation_cases(folder):
     for name in IMPUTED.split():
         table = mixed_table(folder / "mixed", name, 4000)
         if name == "telco":  # its blanks are no value to impute
             table["TotalCharges"] = pd.to_numeric(table.TotalCharges, errors="coerce")
         hidden = table.notna() & (np.random.default_rng(0).random(table.shape) < 0.2)
-        is_number = (table.nunique() > 20) & table.columns.isin(table.select_dtypes("number"))
-        yield name, table, hidden, is_number
+        yield name, table, hidden, scored_as_numbers(table)
 
 
 def imputation(folder):

@@ -113,9 +113,8 @@ class _Core:
             marginal = marginal + self.floor / marginal[0].size
             joint = self.prior.reshape(-1, *[1] * (table.ndim - 1)) * marginal
             difference = _log_conditional(marginal) - table
-            table += (joint * difference).sum(axis=0) / joint.sum(
-                axis=0
-            )  # its mean over the classes
+            mean_over_classes = (joint * difference).sum(axis=0) / joint.sum(axis=0)
+            table += mean_over_classes
 
     def fit_rows(self, potentials: Logs) -> Logs:
         """Maximize the objective over g."""

@@ -23,7 +23,7 @@ def candidates(
 ) -> list[Cluster]:
     """List the promising pairs, and the larger terms that overlap the strong ones already taken."""
     taken = [term.columns for term in trial.terms]
-    kept = {column for term in taken for column in term}
+    kept = set(trial.kept)
     pairable = [column for column in varying if columns.coarse_cards[column] > 1]
     most = min(_OFFERS_PER_COLUMN * max(len(kept), 5), _MOST_OFFERS)
 

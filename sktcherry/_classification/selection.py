@@ -56,7 +56,7 @@ class Selection:
     @property
     def kept(self) -> list[int]:
         """The informative columns."""
-        return sorted({column for term in self.trial.terms for column in term.columns})
+        return self.trial.kept
 
     @property
     def clusters(self) -> list[Cluster]:

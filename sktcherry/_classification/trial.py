@@ -60,6 +60,11 @@ class Trial:
     def terms(self) -> list[Term]:
         return list(self.coefficients)
 
+    @property
+    def kept(self) -> list[int]:
+        """The columns that the terms use, sorted."""
+        return sorted({column for term in self.terms for column in term.columns})
+
     def copy(self) -> Trial:
         """Return a trial that can go its own way."""
         other = copy(self)

@@ -18,4 +18,4 @@ def first_least(costs: Bits | Sequence[float]) -> int:
 
 def first_largest(weights: Bits) -> int:
     """Return the position of the largest weight. Ties go to the first."""
-    return int((weights >= weights.max() - TOLERANCE).argmax())
+    return first_least(-weights)
