@@ -5,6 +5,7 @@ more is better. Where another benchmark has a fixed test split, only its trainin
 --data holds density/, mixed/, classification/ and anomalies/.
 """
 
+import sys
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -17,7 +18,7 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 from sklearn.metrics import roc_auc_score
-from sklearn.model_selection import StratifiedKFold
+from sklearn.model_selection import train_test_split
 
 from sktcherry import (
     TCherryClassifier,
@@ -25,6 +26,7 @@ from sktcherry import (
     TCherryJunctionTree,
     TCherryMixture,
     TCherryOutlierDetector,
+    TCherrySelector,
 )
 from sktcherry.information import information_content
 
@@ -43,6 +45,11 @@ from common import (
 )
 from switches import SWITCHES
 from truths import families
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import networks
+
+import planted
 
 
 @cache
@@ -73,16 +80,12 @@ def frames(folder, n_rows):
 
 @cache
 def labelled(folder):
-    """Return three folds of each small table, and of some of each large table's training rows."""
+    """Return a split of each small table, and of some of each large table's training rows."""
     tables = [(X, y) for _, X, y in classification_tables(folder / "classification")]
     for name in boosting.SEVEN | boosting.FIVE:
         X, _, y, _ = boosting.split(folder / "mixed", name)
-        tables.append((X[:15_000], y[:15_000]))
-    folds = StratifiedKFold(3, shuffle=True, random_state=2)
-    return [
-        [(X.iloc[a], y.iloc[a], X.iloc[b], y.iloc[b]) for a, b in folds.split(X, y)]
-        for X, y in tables
-    ]
+        tables.append((X[:8000], y[:8000]))
+    return [train_test_split(X, y, test_size=1 / 3, random_state=2, stratify=y) for X, y in tables]
 
 
 def hidden(X, share=0.2):
@@ -181,14 +184,11 @@ def imputer(folder):
         yield {"error of numbers": -error, "accuracy": accuracy}
 
 
-def by_table(judge, folder, **parameters):
-    """Average the measures of a classifier over each table's folds."""
-    for folds in labelled(folder):
-        results = [judge(TCherryClassifier(**parameters), *fold) for fold in folds]
-        yield pd.DataFrame(results).mean().to_dict()
+def by_table(judge, folder):
+    return (judge(TCherryClassifier(), *split) for split in labelled(folder))
 
 
-def plain(model, train, y_train, test, y_test):
+def plain(model, train, test, y_train, y_test):
     model.fit(train, y_train)
     return {
         "log loss": -boosting.log_loss(model, test, y_test),
@@ -197,12 +197,28 @@ def plain(model, train, y_train, test, y_test):
     }
 
 
-def noisy(model, train, y_train, test, y_test):
+def noisy(model, train, test, y_train, y_test):
     model.fit(with_shuffled_columns(train), y_train)
     return {
         "log loss": -boosting.log_loss(model, with_shuffled_columns(test), y_test),
         "stray columns": -np.sum(model.informative_features_ >= train.shape[1]),
     }
+
+
+def selector(_):
+    """Compare the selected columns with planted ones, and with the blankets of known networks."""
+    for family in planted.FAMILIES:
+        for f1, false_share in planted.outcomes(TCherrySelector(), family, range(6))[0]:
+            yield {"F1": f1, "false share": -false_share}
+    for seed, n_rows in product(range(3), (500, 3000)):
+        rng = np.random.default_rng(seed)
+        parents = networks.random_parents(rng, 25)
+        rows = networks.drawn_rows(rng, parents, n_rows)
+        for target in range(0, 25, 5):
+            X, y = rows.drop(columns=f"v{target}"), rows[f"v{target}"]
+            kept = set(TCherrySelector().fit(X, y).get_feature_names_out())
+            f1, n_false = networks.agreement(kept, networks.blanket(parents, target))
+            yield {"F1": f1, "false share": -n_false / max(len(kept), 1)}
 
 
 SUITES = {
@@ -223,7 +239,7 @@ SUITES = {
     "imputer": imputer,
     "classifier": partial(by_table, plain),
     "noise": partial(by_table, noisy),
-    "penalized": partial(by_table, plain, penalty=1.0),
+    "selector": selector,
 }
 
 

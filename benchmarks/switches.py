@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from sktcherry._classification.relevance import inclusions_of
 from sktcherry._model.batches import axes_as_they_are
 from sktcherry._search.start import _beam
 
@@ -26,6 +27,14 @@ def last(*values):
 
 def every_column(_, inclusions):
     return set(range(len(inclusions)))
+
+
+def each_alone(_, columns, needed):
+    return [[column] for column in columns]
+
+
+def logistic_model_alone(posterior, sample, _):
+    return inclusions_of(posterior.effects, len(sample.cards) - 1)
 
 
 # For each suite, what is replaced in sktcherry to switch a heuristic off.
@@ -75,6 +84,7 @@ SWITCHES = {
         "relearn structures": ("_learning.mixture._RELEARN_EVERY", 1000),
         "raise all strengths": ("_learning.mixture._MOST_BIAS_FACTOR", 1),
         "share out on coarse levels": ("_learning.mixture._COARSE_LEVELS", 1000),
+        "start from normal distributions": ("_learning.mixture.gaussian_classes", nothing),
         "soften the responsibilities": ("_learning.mixture._softened", first),
     },
     "large_mixture": {
@@ -83,6 +93,7 @@ SWITCHES = {
     },
     "imputer": {
         "a tree of all rows": ("_learning.blend._FIRST_WEIGHT", 1e-100),
+        "straight lines": ("_inference.tuning.fit_regression", nothing),
         "several proposals": ("_model.mixture._FINALISTS", 1),
     },
     "classifier": {
@@ -104,12 +115,33 @@ SWITCHES = {
             nothing,
         ),
         "fit P(row)": ("_classification.joint._Core.fit_rows", last),
+        "match the prior": ("_classification.joint._Core.match_prior", last),
+        "link only dependent stand-ins": ("_classification.selection._are_dependent", first),
+        "terms by the tree first": ("_classification.growth.held_by_tree", lambda *_: set()),
+        "damp the rounds": ("_logit.propagation._Damping.step", lambda _, old, new, __: new),
+        "cuts at sharp changes": ("_encoding.binning._sharp_changes", lambda _: set()),
+        "missing given a column": ("_preparation.encoding.with_joint_missing_levels", first),
+        "pack the lookups": ("_logit.lookups._FEWEST_PATTERNS", np.inf),
     },
     "noise": {
         "leave weak columns out": ("_classification.selection.helpful", every_column),
+        "measure the joint loss": ("_classification.relevance._BEFORE_REFIT", np.inf),
         "afford more on long tables": ("_classification.relevance._AFFORDABLE_PER_ROW", 0),
     },
-    "penalized": {"shrink interactions": ("_classification.penalty._INTERACTION", 1)},
+    "selector": {
+        "beyond the quadratic": (
+            "_logit.propagation._beyond_quadratic",
+            lambda posterior, _: np.zeros(len(posterior.terms)),
+        ),
+        "merge exact copies": ("_classification.selection.copies_among", each_alone),
+        "keep one of like columns": ("_classification.selection.with_redundant", first),
+        "ask a network": ("_classification.selection.averaged_with_network", logistic_model_alone),
+        "weigh within strata": (
+            "_classification.blanket._within_strata",
+            lambda posterior, _: posterior.effects,
+        ),
+        "levels at heaps": ("_classification.levels._heaps", nothing),
+    },
 }
 SWITCHES["truths"] = SWITCHES["tree"] | {
     "count narrow tables": ("_preparation.duplicates._WIDE", 0),
