@@ -45,7 +45,7 @@ class Target:
     classes: Array
     relevance: Relevance
     k: int
-    penalty: float | None = None
+    is_discriminative: bool = False
     refinements: Mapping[int, Refinement] = field(default_factory=dict)
     effects: Sequence[Effect] = ()  # of a discriminative fit, unless an early release saved it
 
@@ -178,7 +178,7 @@ class Fitted:
         tables = zip(
             structure.split(self.tree.counts), structure.split(self.tree.network.log_tables)
         )
-        is_refitted = self.target is not None and self.target.penalty is not None
+        is_refitted = self.target is not None and self.target.is_discriminative
         for family, (counts, log_table) in zip(structure.families, tables):
             if is_refitted and structure.root in family:  # its table is no estimate of its counts
                 continue

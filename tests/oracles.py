@@ -86,8 +86,8 @@ def restricted(joint, row):
     return joint * mask
 
 
-def greedy(table, k, algorithm):
-    """The algorithms as the proofs read them: list everything admissible at every step."""
+def is_greedy(table, clusters, algorithm):
+    """Tell whether each step has the largest weight of all that are admissible, ties aside."""
 
     def weight(variable, separator):
         conditional = entropy(table, (*separator, variable)) - entropy(table, separator)
@@ -98,12 +98,15 @@ def greedy(table, k, algorithm):
             return -entropy(table, cluster)
         return max(weight(v, [u for u in cluster if u != v]) for v in cluster)
 
-    clusters = [max(combinations(range(table.ndim), k), key=lambda c: round(start(c), 9))]
-    while outside := sorted(set(range(table.ndim)).difference(*clusters)):
-        separators = sorted({s for cluster in clusters for s in combinations(cluster, k - 1)})
-        v, s = max(product(outside, separators), key=lambda option: round(weight(*option), 9))
-        clusters.append(tuple(sorted((*s, v))))
-    return clusters
+    k = len(clusters[0])
+    losses = [max(map(start, combinations(range(table.ndim), k))) - start(clusters[0])]
+    for step, cluster in enumerate(clusters[1:], 1):
+        outside = set(range(table.ndim)).difference(*clusters[:step])
+        separators = {s for earlier in clusters[:step] for s in combinations(earlier, k - 1)}
+        weights = {(v, s): weight(v, s) for v, s in product(outside, separators)}
+        (new,) = outside.intersection(cluster)
+        losses.append(max(weights.values()) - weights[new, tuple(v for v in cluster if v != new)])
+    return len(clusters) == table.ndim - k + 1 and max(losses) < 1e-9
 
 
 def all_trees(d, k, any_size=False):

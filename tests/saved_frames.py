@@ -82,16 +82,7 @@ def cases():
     yield "pandas-classifier", fit(classifier)
     yield "numbers-joint", fit(classifier, strategy="joint")
     yield "polars-selector", fit("TCherrySelector", max_features=2)
-    yield "pandas-bins", fit(tree, k=2, quantities="bins")
     yield "numbers-five_bins", fit(tree, n_bins=5)
-    yield "numbers-five_bins_of_values", fit(tree, n_bins=5, quantities="values")
-    yield "numbers-mixture_of_bins", fit("TCherryMixture", n_components=2, k=2, quantities="bins")
-    yield "numbers-imputer_of_bins", fit("TCherryImputer", k=2, quantities="bins")
-    yield "numbers-detector_of_bins", fit("TCherryOutlierDetector", k=2, quantities="bins")
-    yield "numbers-penalty", fit(classifier, penalty=3.0, n_bins=6)
-    smoothing = {"smoothing": "laplace", "alpha": 2.0, "max_iter": 5, "tol": 0.1}
-    yield "numbers-smoothed_selector", fit("TCherrySelector", **smoothing, handle_unknown="error")
-    yield "numbers-plain_selector", fit("TCherrySelector", strategy="joint", alpha=0, n_bins=4)
 
 
 def fit(name, weight=1, **parameters):

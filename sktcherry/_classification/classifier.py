@@ -18,8 +18,7 @@ from .._search import unmet_links_named
 from .growth import WIDEST, Scope, in_clusters
 from .levels import counted_refinements, level_groups, with_finer_levels
 from .monotone import held_to_directions
-from .penalty import typical_penalty, with_penalty
-from .refit import refitted, toned_down
+from .refit import toned_down
 from .relevance import Relevance, contributions
 from .selection import Purpose, Selection, selected
 from .tabulation import effects_of
@@ -55,7 +54,6 @@ class FittedClassifier:
     relevance: Relevance
     refinements: Mapping[int, Refinement]
     k: int
-    penalty: float | None = None
     effects: Sequence[Effect] = ()  # of a discriminative fit
 
     def relabelled(self, names: Positions) -> FittedClassifier:
@@ -64,7 +62,7 @@ class FittedClassifier:
         refinements = {int(names[column]): own for column, own in self.refinements.items()}
         tree = self.tree.relabelled(names)
         effects = [effect.relabelled(names) for effect in self.effects]
-        return FittedClassifier(tree, relevance, refinements, self.k, self.penalty, effects)
+        return FittedClassifier(tree, relevance, refinements, self.k, effects)
 
 
 @dataclass(frozen=True)
@@ -75,7 +73,6 @@ class ClassLearner:
     strategy: str
     chooses_order: bool  # k="auto"
     discriminative: bool = False
-    penalty: float | str = "auto"
     max_categories: int = 64
     is_strict: bool = False  # whether the columns are themselves the result
     fdr: float | None = None
@@ -91,11 +88,7 @@ class ClassLearner:
             )
         if self.strategy != "selective" or self.learner.search.criterion != "auto":
             self.learner.suited_to(sample)  # to refuse what is too large by the user's own order
-        # The paper's own classifier may break ties by position. All others sort the columns.
-        order = np.arange(target + 1)
-        is_papers = self.strategy != "selective" and not self.discriminative
-        if not (is_papers and self.learner.goes_by_position(sample)):
-            order[:-1] = canonical_order(sample, range(target))
+        order = np.append(canonical_order(sample, range(target)), target)
         learner = replace(self.learner, search=self.learner.search.on_variables(order))
         scales = sample.scales.copy()
         for column, (_, n_ordered, _) in self.directions.items():
@@ -115,8 +108,6 @@ class ClassLearner:
         rows = replace(with_canonical_rows(_thinned(sample)), seed=0)
         sample = replace(sample, seed=0)
         groups = level_groups(sample, self.max_categories) if self._is_selective else {}
-        if self.penalty != "auto":  # which has a few numbers as labels, each with its own cell
-            values = {column: own for column, own in values.items() if sample.scales[column]}
         design = Design(rows, groups, values, self.directions)
         classes = rows.codes()[:, -1].astype(np.intp)
         outcomes = Outcomes(classes, rows.weights / rows.design_effect, int(rows.cards[-1]))
@@ -191,23 +182,15 @@ class ClassLearner:
         self, counted: FittedClassifier, selection: Selection, rows: Sample
     ) -> FittedClassifier:
         counted_model = ClassModel(counted.tree.network, counted.refinements)
-        posterior = selection.posterior
-        if not isinstance(self.penalty, str):
-            posterior = with_penalty(posterior, self.penalty).at_mode()  # to measure its curvature
-        posterior = posterior.at_mode()
+        posterior = selection.posterior.at_mode()
         if posterior.monotone:
             posterior = held_to_directions(selection.design, posterior)
-        if isinstance(self.penalty, str):
-            model, shown = toned_down(counted_model, posterior, rows)
-            penalty = typical_penalty(shown)
-        else:
-            model, shown, penalty = refitted(counted_model, posterior), posterior, self.penalty
+        model, shown = toned_down(counted_model, posterior, rows)
         self.learner.progress("discriminative fit", 1, 1)
         return replace(
             counted,
             tree=replace(counted.tree, network=model.network),
             refinements=model.refinements,
-            penalty=float(penalty),
             effects=effects_of(posterior, shown),
         )
 

@@ -78,7 +78,7 @@ class Distributed:
 
     def recount(self, fitted: Fitted, recounter: Recounter) -> Fitted:
         """Count the tables on all rows. Tables that a discriminative fit has set stay."""
-        if self.n_sampled == self.n_rows or (fitted.target and fitted.target.penalty is not None):
+        if self.n_sampled == self.n_rows or (fitted.target and fitted.target.is_discriminative):
             return fitted
         sent = delayed(fitted)
 

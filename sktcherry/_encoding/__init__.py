@@ -1,7 +1,7 @@
 """A column's values to small integer codes and back, and the distribution within a bin."""
 
 from .binned import BinsColumn, ValuesColumn
-from .binning import find_bins, given_bins, shaped_bins
+from .binning import given_bins, quantile_bins, shaped_bins
 from .column import FAILS, FEW_VALUES, HELPS, OTHER, UNSEEN, UNTESTED, Column, Recoding
 from .edges import checked_edges, reaching_every_bin
 from .encoder import FEWEST_ON_SCALE, Block, Encoder, among_unseen, unknown_label, warn_of
@@ -31,11 +31,11 @@ __all__ = [
     "among_unseen",
     "checked_edges",
     "even_grid",
-    "find_bins",
     "find_grid",
     "fit_within_bin",
     "given_bins",
     "mixed",
+    "quantile_bins",
     "reaching_every_bin",
     "shaped_bins",
     "unknown_label",

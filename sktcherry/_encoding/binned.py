@@ -1,4 +1,4 @@
-"""The two readings of a binned column, which `quantities` chooses between."""
+"""A column whose levels are bins."""
 
 from __future__ import annotations
 
@@ -18,7 +18,10 @@ from .within_bin import WithinBinDensity
 
 @dataclass(frozen=True, eq=False)
 class BinsColumn(Column):
-    """Under quantities="bins", only a bin has a probability. Its label is its median."""
+    """Bins, each labelled by its median.
+
+    A fit makes only the subclass. Some models saved up to format 5 have nothing inside their bins.
+    """
 
     edges: Array = field(kw_only=True)
 
@@ -53,7 +56,7 @@ class BinsColumn(Column):
 
 @dataclass(frozen=True, eq=False)
 class ValuesColumn(BinsColumn):
-    """Under quantities="values", the bins are ordered, and P(value) = P(bin) P(value | bin)."""
+    """Ordered bins with a distribution inside each: P(value) = P(bin) P(value | bin)."""
 
     within_bin: WithinBinDensity = field(kw_only=True)
 

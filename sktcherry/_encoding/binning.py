@@ -21,27 +21,18 @@ _MOST_PLACES = 2000  # that are tried for them, which finds a threshold to one p
 _TAIL_FLOOR = 0.1  # the outermost bins hold about a quarter as many rows as the middle ones
 
 
-def find_bins(values: Array, weights: Array, n_bins: int) -> tuple[Array, Array]:
-    """Bin sorted distinct values, and return the edges and each bin's median.
-
-    `weights` has a row per value, and a column per class if the cuts are to be supervised.
-    """
-    totals = weights.sum(axis=1)
-    running = np.concatenate([[0], totals.cumsum()])
-    if weights.shape[1] > 1:
-        cuts = _supervised_cuts(weights, n_bins)
-    else:
-        cuts = {0, len(values), *_nearest(running, np.linspace(0, running[-1], n_bins + 1))}
-    # Ties, or a weak signal, leave bins to spare. They halve the heaviest ones, since a
-    # column that says nothing alone may still matter with another.
-    _halve_heaviest(cuts, running, n_bins)
-    return _bins(values, totals, np.array(sorted(cuts)))
+def quantile_bins(values: Array, weights: Weights, n_bins: int) -> tuple[Array, Array]:
+    """Cut sorted distinct values into bins of equal weight. Return the edges and the medians."""
+    running = np.concatenate([[0], weights.cumsum()])
+    cuts = {0, len(values), *_nearest(running, np.linspace(0, running[-1], n_bins + 1))}
+    _halve_heaviest(cuts, running, n_bins)  # ties leave bins to spare
+    return _bins(values, weights, np.array(sorted(cuts)))
 
 
 def shaped_bins(
     values: Array, by_class: Array, positions: Array, n_bins: int, apart: Mask
 ) -> tuple[Array, Array]:
-    """As `find_bins`, with a bin for each heavy value and narrower bins toward the tails.
+    """As `quantile_bins`, with a bin for each heavy value and narrower bins toward the tails.
 
     Values at one of the grid's `positions` stay together. Those that are marked as `apart` get a
     bin each, beyond the `n_bins`. Where the classes change sharply, the nearest cut moves there.

@@ -145,11 +145,13 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
 
     def _recount(self, fitted: Fitted, rows: Distributed) -> Fitted:
         """Take a fit to a sample of a Dask collection to all its rows."""
-        stopping = Stopping(self.max_iter, self.tol)
-        return rows.recount(fitted, Recounter(self.smoothing, self.alpha, stopping))
+        return rows.recount(fitted, Recounter(self.smoothing, self.alpha, self._stopping()))
 
     def _seed(self) -> int:
         return 0 if self.random_state is None else int(generator(self.random_state).integers(2**32))
+
+    def _stopping(self) -> Stopping:
+        return Stopping(self.max_iter, self.tol)
 
     def _encode(
         self, table: Table, weights: Weights, y: Codes | None = None
@@ -196,8 +198,7 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
             seed=self._seed(),
             links=constraints,
         )
-        stopping = Stopping(self.max_iter, self.tol)
-        return Learner(search, self.smoothing, self.alpha, progress, stopping)
+        return Learner(search, self.smoothing, self.alpha, progress, self._stopping())
 
     def _widest(self) -> int:
         """Return the largest size that a cluster may get."""

@@ -49,10 +49,8 @@ class TCherryClassifier(ClassifierMixin, Supervised):
         "augmented" puts it in every cluster, so that k=2 is naive Bayes and k=3 is TAN.
         "selective" gives each column and interaction a probability, and keeps those that help.
     discriminative : bool or "auto", default="auto"
-        Refit the target's clusters by penalized conditional likelihood. "auto" does so
-        unless the strategy is "joint".
-    penalty : float or "auto", default="auto"
-        The strength of that L2 penalty. "auto" lets the rows choose one for each term.
+        Fit the target's clusters to predict the class, and do not count them. "auto" does
+        so unless the strategy is "joint".
     class_weight : dict or "balanced", optional
         ``{class: weight}``, or weights that make the classes equally likely. They
         multiply the class prior, and leave the selection and the tables alone.
@@ -92,13 +90,9 @@ class TCherryClassifier(ClassifierMixin, Supervised):
     categorical_features : "auto", "all", list, mask or dict, default="auto"
         Which numeric columns are labels without an order. ``{column: bool}`` says so for some
         columns, and False asks for bins.
-    quantities : {"auto", "values", "bins"}, default="auto"
-        "values" gives numbers and dates the probability of the value as recorded, and reads
-        those that are held as text. "bins" gives them that of an unordered bin, which its
-        median stands for. "auto" is "bins" if `n_bins` is an integer, and else "values".
     n_bins : "auto", int or dict, default="auto"
         The number of bins of a many-valued numeric column, or ``{column: int}``. "auto" is as many
-        as the rows afford, or 5 with ``quantities="bins"``.
+        as the rows afford.
     bin_edges : dict, optional
         ``{column: edges}``, with the outer ones. A bin includes its lower edge.
     max_categories : int or "auto", default="auto"
@@ -143,8 +137,6 @@ class TCherryClassifier(ClassifierMixin, Supervised):
         Columns that act together split their part.
     ranking_ : ndarray of shape (n_features,)
         Each column's rank, 1 for the best. The informative columns come first.
-    penalty_ : float or None
-        The penalty or, where there are many, their median, if the fit was discriminative.
     k_ : int
         The order that was chosen, or given.
     tree_, clusters_, separators_, weight_, trace_, alpha_, start_, n_iter_
@@ -171,7 +163,6 @@ class TCherryClassifier(ClassifierMixin, Supervised):
         *,
         strategy: str = "selective",
         discriminative: bool | str = "auto",
-        penalty: float | str = "auto",
         class_weight: Mapping[Any, float] | str | None = None,
         monotonic_cst: Any = None,
         algorithm: str = "szantai-kovacs",
@@ -184,7 +175,6 @@ class TCherryClassifier(ClassifierMixin, Supervised):
         forbidden_links: Any = None,
         categories: Any = "auto",
         categorical_features: Any = "auto",
-        quantities: str = "auto",
         n_bins: Any = "auto",
         bin_edges: Any = None,
         max_categories: int | str = "auto",
@@ -200,7 +190,6 @@ class TCherryClassifier(ClassifierMixin, Supervised):
         self.k = k
         self.strategy = strategy
         self.discriminative = discriminative
-        self.penalty = penalty
         self.class_weight = class_weight
         self.monotonic_cst = monotonic_cst
         self.algorithm = algorithm
@@ -213,7 +202,6 @@ class TCherryClassifier(ClassifierMixin, Supervised):
         self.forbidden_links = forbidden_links
         self.categories = categories
         self.categorical_features = categorical_features
-        self.quantities = quantities
         self.n_bins = n_bins
         self.bin_edges = bin_edges
         self.max_categories = max_categories
@@ -442,7 +430,7 @@ class TCherryClassifier(ClassifierMixin, Supervised):
 
     def _class_learner(self, names: Names, progress: Progress) -> ClassLearner:
         learner = super()._class_learner(names, progress)
-        return replace(learner, discriminative=self._is_discriminative(), penalty=self.penalty)
+        return replace(learner, discriminative=self._is_discriminative())
 
     def _directions(self, encoder: Encoder, n_classes: int) -> dict[int, Direction]:
         given = self.monotonic_cst
@@ -481,10 +469,6 @@ class TCherryClassifier(ClassifierMixin, Supervised):
                 f"class_weight must be non-negative and not all 0, got {self.class_weight}."
             )
         return weights
-
-    def _attributes(self, fitted: Fitted) -> dict[str, Any]:
-        assert fitted.target is not None
-        return {**super()._attributes(fitted), "penalty_": fitted.target.penalty}
 
 
 def _impossible(scores: Array) -> Array:

@@ -81,13 +81,9 @@ class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, TreeViewsMixin, TCh
     categorical_features : "auto", "all", list, mask or dict, default="auto"
         Which numeric columns are labels without an order. ``{column: bool}`` says so for some
         columns, and False asks for bins.
-    quantities : {"auto", "values", "bins"}, default="auto"
-        "values" gives numbers and dates the probability of the value as recorded, and reads
-        those that are held as text. "bins" gives them that of an unordered bin, which its
-        median stands for. "auto" is "bins" if `n_bins` is an integer, and else "values".
     n_bins : "auto", int or dict, default="auto"
         The number of bins of a many-valued numeric column, or ``{column: int}``. "auto" is as many
-        as the rows afford, or 5 with ``quantities="bins"``.
+        as the rows afford.
     bin_edges : dict, optional
         ``{column: edges}``, with the outer ones. A bin includes its lower edge.
     max_categories : int or "auto", default="auto"
@@ -153,7 +149,6 @@ class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, TreeViewsMixin, TCh
         forbidden_links: Any = None,
         categories: Any = "auto",
         categorical_features: Any = "auto",
-        quantities: str = "auto",
         n_bins: Any = "auto",
         bin_edges: Any = None,
         max_categories: int | str = "auto",
@@ -180,7 +175,6 @@ class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, TreeViewsMixin, TCh
         self.forbidden_links = forbidden_links
         self.categories = categories
         self.categorical_features = categorical_features
-        self.quantities = quantities
         self.n_bins = n_bins
         self.bin_edges = bin_edges
         self.max_categories = max_categories

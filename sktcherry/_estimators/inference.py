@@ -193,8 +193,7 @@ class Inference(Scoring):
     def _evidence(
         self, evidence: Mapping[Any, Any] | None, where: str = "evidence", is_event: bool = False
     ) -> Evidence:
-        encoder, is_on_bins = self._checked().encoder, not self._column_options().as_values
-        return read_evidence(encoder, evidence, is_on_bins, where, is_event)
+        return read_evidence(self._checked().encoder, evidence, where, is_event)
 
     def posteriors(self, X: Any) -> list[Array]:
         """Return each column's distribution in each row, given the row's observed cells.

@@ -43,8 +43,8 @@ def load(path: PathLike) -> Any:
     """
     with opened_archive(path) as state:
         estimator = {kind.__name__: kind for kind in _ESTIMATORS}[state["estimator"]]()
-        check_parameters(**state["parameters"])
         estimator._restore({**state, "others": {}})
+        check_parameters(**estimator.get_params(deep=False))
         try_container(estimator._checked().encoder)
         apply_settings(estimator, state["settings"])
     return estimator

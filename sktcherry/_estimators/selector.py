@@ -14,6 +14,7 @@ from .._classification import ClassLearner
 from .._distributed import Distributed, lazy_on_dask
 from .._fitted import Fitted
 from .._kernels import Array, Codes, Weights
+from .._learning import Stopping
 from .._parallel import Progress
 from .._preparation import read_target
 from .._tables import Names
@@ -57,14 +58,6 @@ class TCherrySelector(SelectorMixin, Supervised):
         the tables are well filled, and otherwise an estimate of the held-out gain; it keeps
         a cluster smaller than k only if its table would be too large. The last two charge
         for parameters and drop unsupported links.
-    smoothing : {"backoff", "laplace", "bdeu"}, default="backoff"
-        "backoff" shrinks each conditional towards the one with its least useful parent
-        dropped. "laplace" adds `alpha` to every cell, and "bdeu" divides `alpha` over
-        each table.
-    alpha : float or "auto", default="auto"
-        The strength of the smoothing, where 0 gives the paper's distribution exactly. "auto"
-        chooses it by leave-one-out likelihood. Back-off then has a strength for each parent
-        of each table, and neighbouring levels of a numeric column share their rows.
     start : {"auto", "exhaustive", "beam"}, default="auto"
         How the first cluster is sought. "auto" tries all k-subsets if the size of the
         input allows, and otherwise runs a beam search.
@@ -81,13 +74,9 @@ class TCherrySelector(SelectorMixin, Supervised):
     categorical_features : "auto", "all", list, mask or dict, default="auto"
         Which numeric columns are labels without an order. ``{column: bool}`` says so for some
         columns, and False asks for bins.
-    quantities : {"auto", "values", "bins"}, default="auto"
-        "values" gives numbers and dates the probability of the value as recorded, and reads
-        those that are held as text. "bins" gives them that of an unordered bin, which its
-        median stands for. "auto" is "bins" if `n_bins` is an integer, and else "values".
     n_bins : "auto", int or dict, default="auto"
         The number of bins of a many-valued numeric column, or ``{column: int}``. "auto" is as many
-        as the rows afford, or 5 with ``quantities="bins"``.
+        as the rows afford.
     bin_edges : dict, optional
         ``{column: edges}``, with the outer ones. A bin includes its lower edge.
     max_categories : int or "auto", default="auto"
@@ -97,17 +86,9 @@ class TCherrySelector(SelectorMixin, Supervised):
     handle_missing : {"marginalize", "category", "error", "auto"}, default="auto"
         Sum missing values out, make missing a label, or refuse them. "auto" makes it a label in
         the columns where it depends on the class.
-    handle_unknown : {"penalize", "ignore", "error"}, default="penalize"
-        A label that training never saw is summed out and charged the probability of a
-        never-seen value, summed out for free, or refused.
     handle_duplicates : {"auto", "count"}, default="auto"
         "auto" discounts rows that are evidently copies, as after oversampling, and
         ``summary()`` says so. "count" takes every row and weight as evidence.
-    max_iter : int, default=200
-        The most iterations of EM over the missing values. Reaching it draws a warning.
-    tol : float, default=1e-4
-        EM ends when the log-likelihood of the rows with missing values changes by less, per row.
-        Fewer than 5,000 such rows count as 5,000, or as all rows.
     n_jobs : int, optional
         The number of threads, or of joblib workers, for the fit. The result does not
         depend on it.
@@ -139,6 +120,8 @@ class TCherrySelector(SelectorMixin, Supervised):
     """
 
     __module__ = "sktcherry"
+    # These shape only the tables and their scores, on which no selection depends.
+    smoothing, alpha, handle_unknown = "backoff", "auto", "penalize"
 
     def __init__(
         self,
@@ -151,23 +134,17 @@ class TCherrySelector(SelectorMixin, Supervised):
         strategy: str = "selective",
         algorithm: str = "szantai-kovacs",
         criterion: str = "auto",
-        smoothing: str = "backoff",
-        alpha: float | str = "auto",
         start: str = "auto",
         effort: int = 4,
         required_links: Any = None,
         forbidden_links: Any = None,
         categories: Any = "auto",
         categorical_features: Any = "auto",
-        quantities: str = "auto",
         n_bins: Any = "auto",
         bin_edges: Any = None,
         max_categories: int | str = "auto",
         handle_missing: str = "auto",
-        handle_unknown: str = "penalize",
         handle_duplicates: str = "auto",
-        max_iter: int = 200,
-        tol: float = 1e-4,
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: int = 0,
@@ -180,23 +157,17 @@ class TCherrySelector(SelectorMixin, Supervised):
         self.strategy = strategy
         self.algorithm = algorithm
         self.criterion = criterion
-        self.smoothing = smoothing
-        self.alpha = alpha
         self.start = start
         self.effort = effort
         self.required_links = required_links
         self.forbidden_links = forbidden_links
         self.categories = categories
         self.categorical_features = categorical_features
-        self.quantities = quantities
         self.n_bins = n_bins
         self.bin_edges = bin_edges
         self.max_categories = max_categories
         self.handle_missing = handle_missing
-        self.handle_unknown = handle_unknown
         self.handle_duplicates = handle_duplicates
-        self.max_iter = max_iter
-        self.tol = tol
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
@@ -235,6 +206,9 @@ class TCherrySelector(SelectorMixin, Supervised):
 
     def _warns_of_none(self) -> bool:
         return super()._warns_of_none() and not self.min_features
+
+    def _stopping(self) -> Stopping:
+        return Stopping(warns=False)
 
     def _read_target(self, y: Any, weights: Weights) -> tuple[Array, Codes]:
         return read_target(y, weights, type(self).__name__, self.target_type)

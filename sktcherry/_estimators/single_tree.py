@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -107,17 +106,13 @@ class TreeViewsMixin:
         """
         return to_networkx(self._checked(), kind)
 
-    def export(
-        self, path: PathLike, *, table: str = "data", keep: Sequence[str] = ()
-    ) -> dict[str, tuple[Any, dict[str, Any]]]:
+    def export(self, path: PathLike) -> dict[str, tuple[Any, dict[str, Any]]]:
         """Write the model as a Bayesian network for other tools.
 
         Parameters
         ----------
         path : str or path-like
             The file. Its extension, ``.bif``, ``.xmlbif`` or ``.uai``, picks the format.
-        table, keep
-            For ``.sql``, which only :class:`TCherryClassifier` can write.
 
         Returns
         -------

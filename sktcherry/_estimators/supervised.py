@@ -97,7 +97,7 @@ class Supervised(TreeViewsMixin, TCherryEstimator):
         )
         effects = counted_effects(fitted.effects, rows, fitted.refinements)
         target = Target(
-            name, classes, fitted.relevance, fitted.k, fitted.penalty, fitted.refinements, effects
+            name, classes, fitted.relevance, fitted.k, bool(effects), fitted.refinements, effects
         )
         return Fitted(encoder, fitted.tree, rows.total, target)
 

@@ -60,13 +60,9 @@ class Evidence:
 
 
 def read_evidence(
-    encoder: Encoder,
-    evidence: Any,
-    numbers_are_ordered: bool,
-    where: str = "evidence",
-    is_event: bool = False,
+    encoder: Encoder, evidence: Any, where: str = "evidence", is_event: bool = False
 ) -> Evidence:
-    """Read ``{column: what is known}``. Plain numbers take a range if `numbers_are_ordered`.
+    """Read ``{column: what is known}``.
 
     A number that training never saw is taken for the nearest, unless its own probability is asked.
     """
@@ -80,7 +76,7 @@ def read_evidence(
     for j, observation in zip(positions, given.values()):
         column = encoder.columns[j]
         with encoder.names.blame(j):
-            if (factor := _factor(column, observation, numbers_are_ordered)) is not None:
+            if (factor := _factor(column, observation)) is not None:
                 if np.isneginf(factor.log_factor()).all():
                     raise ValueError(f"the evidence {observation!r} is empty or impossible")
                 factors[j] = factor
@@ -106,7 +102,7 @@ def read_evidence(
     return Evidence(encoder, given, row, values, factors)
 
 
-def _factor(column: Column, observation: Any, numbers_are_ordered: bool) -> LikelihoodFactor | None:
+def _factor(column: Column, observation: Any) -> LikelihoodFactor | None:
     """Read anything but a single value. A known label always is one."""
     is_interval = hasattr(observation, "closed_left") and hasattr(observation, "right")
     if not (is_interval or isinstance(observation, slice) or is_collection(observation)):
@@ -120,14 +116,11 @@ def _factor(column: Column, observation: Any, numbers_are_ordered: bool) -> Like
             observation.left,
             observation.right,
             (observation.closed_left, observation.closed_right),
-            numbers_are_ordered,
         )
     if isinstance(observation, slice):
         if observation.step is not None:
             raise ValueError(f"a range takes no step, got {observation!r}")
-        return _range(
-            column, observation.start, observation.stop, (True, True), numbers_are_ordered
-        )
+        return _range(column, observation.start, observation.stop, (True, True))
     if not isinstance(observation, Mapping):
         return _weighted(column, _read(column, list(observation)), np.ones(len(observation)))
     if not all(isinstance(x, Real) and 0 <= float(x) < np.inf for x in observation.values()):
@@ -203,11 +196,9 @@ def _weighted(column: Column, cells: Cells, likelihoods: Array) -> LikelihoodFac
     return GridFactor(column, result, of_missing, breaks)
 
 
-def _range(
-    column: Column, low: Any, high: Any, closed: tuple[bool, bool], numbers_are_ordered: bool
-) -> LikelihoodFactor:
+def _range(column: Column, low: Any, high: Any, closed: tuple[bool, bool]) -> LikelihoodFactor:
     is_numeric = column.known.dtype.kind in ORDERED_KINDS
-    if column.order is None and column.edges is None and not (is_numeric and numbers_are_ordered):
+    if column.order is None and column.edges is None and not is_numeric:
         raise ValueError("its labels have no order, so they take no range")
     first, last = _place(column, low, -np.inf), _place(column, high, np.inf)
     if first > last:

@@ -7,7 +7,7 @@ from typing import Any
 
 from .checks import State
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 
 
 def check_version(version: Any) -> None:
@@ -81,5 +81,22 @@ def _from_4(state: State) -> State:
     return {**state, "fitted": {**fitted, "target": target, "draws_by_position": by_position}}
 
 
+def _from_5(state: State) -> State:
+    """Version 5 has arguments that have gone. What they decided is part of the fitted state."""
+    gone = {"quantities", "penalty"}
+    if state["estimator"] == "TCherrySelector":
+        gone |= {"smoothing", "alpha", "handle_unknown", "max_iter", "tol"}
+    parameters = {name: value for name, value in state["parameters"].items() if name not in gone}
+    if (fitted := state["fitted"]) is not None and (target := fitted["target"]) is not None:
+        fitted = {**fitted, "target": {**target, "is_discriminative": bool(target["penalty"])}}
+    return {**state, "parameters": parameters, "fitted": fitted}
+
+
 #: For each old version, the function that brings its state to the next.
-MIGRATIONS: dict[int, Callable[[State], State]] = {1: _from_1, 2: _from_2, 3: _from_3, 4: _from_4}
+MIGRATIONS: dict[int, Callable[[State], State]] = {
+    1: _from_1,
+    2: _from_2,
+    3: _from_3,
+    4: _from_4,
+    5: _from_5,
+}

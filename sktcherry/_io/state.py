@@ -238,7 +238,7 @@ def _target_state(target: Target) -> State:
         "name": target.name,
         "classes": target.classes,
         "k": target.k,
-        "penalty": target.penalty,
+        "is_discriminative": target.is_discriminative,
         "refinements": refinements,
         "effects": [[list(columns), *tables] for columns, *tables in target.effects],
         **asdict(target.relevance),
@@ -260,7 +260,7 @@ def _target(state: State, encoder: Encoder) -> Target:
     ensure((np.diff(informative) > 0).all() and len(set(ranking.tolist())) == d, "ranking")
     ensure((ranking[informative] <= len(informative)).all(), "ranking")
     importances = floats(state["importances"], "importances", (d,), 0, 1 + 1e-9)
-    penalty = None if state["penalty"] is None else number(state["penalty"], "penalty", 5e-324)
+    is_discriminative = typed(state["is_discriminative"], bool, "target")
     refinements = dict(
         _refinement(entry, encoder.cards, len(classes))
         for entry in typed(state["refinements"], list, "refinements")
@@ -270,7 +270,7 @@ def _target(state: State, encoder: Encoder) -> Target:
     if state["inclusions"] is not None:
         inclusions = floats(state["inclusions"], "inclusion probabilities", (d,), 0, 1)
     relevance = Relevance(informative, importances, ranking, inclusions)
-    target = Target(name, classes, relevance, state["k"], penalty, refinements)
+    target = Target(name, classes, relevance, state["k"], is_discriminative, refinements)
     effects = [
         _effect(own, encoder.cards, target) for own in typed(state["effects"], list, "effects")
     ]

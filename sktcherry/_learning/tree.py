@@ -176,7 +176,7 @@ class Learner:
             is_fair = _suits_the_paper(sample, k, self.n_trees) and not sample.has_missing
             is_plain = is_fair or self.alpha == 0 or k == 1
             criterion = "likelihood" if is_plain else HELD_OUT
-            search = replace(search, criterion=criterion, ties_by_position=self.alpha == 0)
+            search = replace(search, criterion=criterion)
         if search.criterion != HELD_OUT:
             check_order(k, sample.cards, sample.names, self.n_trees)
         return replace(self, search=search)
@@ -184,12 +184,6 @@ class Learner:
     def is_directed(self, sample: Sample) -> bool:
         """Tell whether the search sees `Gains`, and not entropies."""
         return self.search.criterion == HELD_OUT or sample.has_missing
-
-    def goes_by_position(self, sample: Sample) -> bool:
-        """Tell whether the user has asked for the paper's search, whose ties go by position."""
-        search = self.suited_to(sample).search
-        is_papers = search.criterion == "likelihood" and not (search.links or sample.has_missing)
-        return is_papers and search.ties_by_position
 
     def costs(self, sample: Sample) -> Costs:
         """Prepare rows for the search."""

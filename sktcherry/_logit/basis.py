@@ -27,7 +27,7 @@ SHAPES = (  # first, decay
     (0.5, 1.5),  # a rough one, about a random walk
     (1.0, 0),  # no order at all
 )
-GENTLE, SMOOTH, ROUGH = 1, 2, 3
+GENTLE, SMOOTH = 1, 2
 
 
 class Axis(NamedTuple):
@@ -35,7 +35,6 @@ class Axis(NamedTuple):
 
     functions: Array | None  # (r, m), or None for one indicator per level
     spectra: Array  # (m, shapes) the prior variance of each coefficient, at an amplitude of 1
-    of_unit_cells: Array  # (m,) the same, if each level's own effect has the variance 1
     places: Positions | None = None  # (r,) where each of the column's levels lies, if they moved
 
     @property
@@ -47,7 +46,7 @@ class Axis(NamedTuple):
         if self.functions is None or m >= self.n_functions:
             return self
         functions = np.ascontiguousarray(self.functions[:, :m])
-        return Axis(functions, self.spectra[:m], self.of_unit_cells[:m])
+        return Axis(functions, self.spectra[:m])
 
     def averaged(self, groups: Positions, counts: Counts) -> Axis:
         """Return the same functions on coarser levels, into which `groups` puts the levels."""
@@ -58,7 +57,7 @@ class Axis(NamedTuple):
 
 def indicators(n_levels: int) -> Axis:
     """Return the basis that has a coefficient for each level."""
-    return Axis(None, np.ones((n_levels, len(SHAPES))), np.ones(n_levels))
+    return Axis(None, np.ones((n_levels, len(SHAPES))))
 
 
 def label_axis(counts: Counts) -> Axis:
@@ -67,7 +66,7 @@ def label_axis(counts: Counts) -> Axis:
         return indicators(len(counts))
     functions, variances = _components(_shares(counts), np.eye(len(counts)))
     spectrum = variances / variances.sum() * _diversity(counts)
-    return Axis(functions, np.tile(spectrum[:, None], len(SHAPES)), variances)
+    return Axis(functions, np.tile(spectrum[:, None], len(SHAPES)))
 
 
 def scale_axis(counts: Counts, line: Array, features: Array) -> Axis:
@@ -90,7 +89,7 @@ def scale_axis(counts: Counts, line: Array, features: Array) -> Axis:
     # A function that lives on rare levels must be tall there, which makes it no likelier.
     spectra[1:] *= np.minimum(1 / np.square(functions[:, 1:]).mean(axis=0), 1)[:, None]
     spectra *= _diversity(counts) / spectra.sum(axis=0)
-    return Axis(functions, spectra, spectra[:, ROUGH] * 2 / 3)  # a random walk over the whole scale
+    return Axis(functions, spectra)
 
 
 def straight_line(counts: Counts, values: Array | None) -> Array:

@@ -31,19 +31,12 @@ class ColumnOptions:
 
     categories: Any = "auto"
     categorical_features: Any = "auto"
-    quantities: str = "auto"
     n_bins: Any = "auto"
     bin_edges: Any = None
     max_categories: int | str = "auto"
     handle_missing: str = "marginalize"
     handle_unknown: str = "penalize"
     handle_duplicates: str = "auto"
-
-    @property
-    def as_values(self) -> bool:
-        """Whether `quantities` comes to "values"."""
-        is_fixed = isinstance(self.n_bins, Integral)
-        return self.quantities == "values" or (self.quantities == "auto" and not is_fixed)
 
     @property
     def sure_levels(self) -> int:
@@ -59,7 +52,7 @@ class ColumnOptions:
         """Return what is asked of each column."""
         default, treatments = self._treatments(names)
         n_bins = int(self.n_bins) if isinstance(self.n_bins, Integral) else None
-        plain = Request(default, self.as_values, self.handle_missing == "category", n_bins)
+        plain = Request(default, self.handle_missing == "category", n_bins)
         requests = [plain] * len(names)
         for j, treatment in treatments.items():
             requests[j] = plain._replace(treatment=treatment)

@@ -38,7 +38,7 @@ from .request import Request
 
 _FINE_BINS = 128  # for a column's own effect on a target; its basis takes time in their cube
 _FINE_LABELS = 8192  # for the same, where each costs one coefficient
-_CLASS_BINS = 10  # the default of release 0.1.0, which quantities="bins" keeps
+_CLASS_BINS = 10  # inside clusters with a target, whose counts are divided among the classes
 _PLAIN_CELLS = 2**18  # of a table that must be made whole, and is not smoothed with care
 #: A column is an identifier if a larger share of the rows has a label of its own.
 _IDENTIFYING = 0.9
@@ -148,8 +148,8 @@ class Planner:
 
     def _n_bins(self, request: Request) -> int:
         capacity, n_rows = self.capacity, self.n_rows
-        if request.n_bins or not request.as_values:
-            return request.n_bins or (_CLASS_BINS if capacity.target else FEWEST_BINS)
+        if request.n_bins:
+            return request.n_bins
         if capacity.target == "effect":
             return int(np.clip(2 * n_rows**0.5, FEWEST_BINS, _FINE_BINS))
         # A fit that is not careful needs a few rows in each cell.
@@ -173,7 +173,7 @@ class Planner:
             return False
         if request.treatment == "numbers" and request.fixes_bins:
             return True
-        if request.as_values and (not tally.repeats or len(values) <= self._most_numbers):
+        if not tally.repeats or len(values) <= self._most_numbers:
             return not tally.repeats
         if request.treatment == "numbers" or values.dtype.kind in "Mm" or (values % 1).any():
             return True

@@ -11,12 +11,10 @@ import numpy as np
 from .._encoding import (
     FARTHEST,
     UNTESTED,
-    BinsColumn,
     Column,
     ValuesColumn,
     checked_edges,
     even_grid,
-    find_bins,
     find_grid,
     fit_within_bin,
     given_bins,
@@ -28,7 +26,7 @@ from .._model import MAX_ORDERED, SURE_LEVELS
 from .._tables import ORDERED_KINDS, Cells, objects, read_cells
 from .request import Request
 
-#: The default of release 0.1.0. So few values are never binned, unless `n_bins` says otherwise.
+#: So few values are never binned, unless `n_bins` says otherwise.
 FEWEST_BINS = 5
 
 #: Values *repeat* if no larger share of the rows has one of its own. That is also the share of
@@ -107,26 +105,21 @@ def column_of(plan: Plan, request: Request, tally: Tally) -> Column:
 
 def _binned(plan: Plan, request: Request, tally: Tally) -> Column:
     values, weights = tally.values, tally.weights.sum(axis=1)
-    grid = find_grid(values, tally.zone) if request.as_values else None
     n_bins = min(plan.n_bins, len(values)) if request.edges is None else len(request.edges) - 1
-    if grid is not None and n_bins > MAX_ORDERED:
+    if n_bins > MAX_ORDERED:
         raise ValueError(
-            f"it would have {n_bins:,} bins, and the limit for ordered ones is {MAX_ORDERED:,}. "
-            "Lower n_bins or bin_edges, or give quantities='bins'"
+            f"it would have {n_bins:,} bins, and the limit is {MAX_ORDERED:,}. "
+            "Lower n_bins or bin_edges"
         )
+    grid = find_grid(values, tally.zone)
     if request.edges is not None:
         edges = checked_edges(request.edges, values, tally.zone)
         medians = given_bins(values, weights, edges)
-    elif grid is None:
-        edges, medians = find_bins(values, tally.weights, plan.n_bins)
     else:
         positions = np.clip(grid.positions(values), -FARTHEST, FARTHEST)
         apart = _commonest_repeated(tally.seen, tally.seen, plan.n_apart)
         edges, medians = shaped_bins(values, tally.weights, positions, plan.n_bins, apart)
-    if grid is None:
-        return BinsColumn(medians, edges=edges)
-    grid = reaching_every_bin(grid, edges)
-    within_bin = fit_within_bin(grid, edges, values, weights, tally.seen)
+    within_bin = fit_within_bin(reaching_every_bin(grid, edges), edges, values, weights, tally.seen)
     return ValuesColumn(medians, edges=edges, within_bin=within_bin)
 
 

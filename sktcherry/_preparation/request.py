@@ -12,7 +12,6 @@ class Request(NamedTuple):
 
     #: "guess", "labels", "bins", or "numbers": bins if there are more values than bins.
     treatment: str
-    as_values: bool  # quantities="values"
     missing_is_level: bool
     n_bins: int | None = None
     edges: Array | None = None
@@ -21,12 +20,12 @@ class Request(NamedTuple):
     @property
     def reads_text(self) -> bool:
         """Whether numbers and dates that are held as text are to be read as such."""
-        return self.as_values and self.treatment != "labels"
+        return self.treatment != "labels"
 
     @property
     def fixes_bins(self) -> bool:
         """Whether any bins are not ours to choose."""
-        return self.n_bins is not None or self.edges is not None or not self.as_values
+        return self.n_bins is not None or self.edges is not None
 
     @property
     def fixes_labels(self) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import column_or_1d
 
-from .._encoding import FEW_VALUES, find_bins, warn_of
+from .._encoding import FEW_VALUES, quantile_bins, warn_of
 from .._kernels import CODE, Array, Codes, Positions, Weights
 from .._model import MAX_LEVELS
 from .._tables import ORDERED_KINDS, Names, among_labels, brief, objects, read_vector
@@ -74,7 +74,7 @@ def _binned(values: Array, codes: Positions, weights: Weights) -> tuple[Array, C
             f"target_type='numeric' needs numbers or dates, got {brief(objects(values), 3)}."
         )
     n_bins = int(np.clip(weights.sum() ** (1 / 3) / 2, 2, _MOST_BINS))
-    edges, medians = find_bins(values, np.bincount(codes, weights)[:, None], n_bins)
+    edges, medians = quantile_bins(values, np.bincount(codes, weights), n_bins)
     return medians, np.searchsorted(edges[1:-1], values, side="right").astype(CODE)[codes]
 
 

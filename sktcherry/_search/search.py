@@ -59,7 +59,6 @@ class Search:
     init: JunctionTree | None = None
     seed: int = 0
     links: Links = field(default_factory=Links)
-    ties_by_position: bool = True  # in the paper's searches, where the user has asked for those
 
     def start_for(self, cards: Sizes, n_rows: float) -> str:
         """Resolve start="auto". For pairs there is no beam to choose."""
@@ -79,9 +78,6 @@ class Search:
             return search._run_constrained(costs, needed, progress)
         if costs.directed:
             return search._run_directed(costs, progress)
-        is_papers = algorithm in (SZANTAI_KOVACS, MALVESTUTO) and not costs.penalized
-        if is_papers and self.ties_by_position:
-            return search._run_on_sets(costs, progress)
         # A search breaks ties, roots its tree and draws its moves in the order that it is given.
         order = _by_cost(costs)
         found = search.on_variables(order)._run_on_sets(View(costs, order), progress)

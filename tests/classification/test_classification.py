@@ -61,12 +61,12 @@ def test_joint_is_the_papers_tree_conditioned_on_the_row(rows, algorithm):
     np.testing.assert_allclose(model.predict_proba(rows[0]), joint / joint.sum(1, keepdims=True))
 
 
-def test_discriminative_pairs_are_logistic_regression(rows):
-    X, y = rows[0], rows[1] == 1
+def test_discriminative_pairs_approach_logistic_regression(rng):
+    X = rng.integers(3, size=(20_000, 4))
+    y = rng.logistic(size=len(X)) < rng.normal(size=(4, 3))[range(4), X].sum(axis=1)
     one_hot = OneHotEncoder().fit_transform(X)
-    # Each of two classes carries half of the log-odds, which halves the penalty.
-    peer = LogisticRegression(C=2 / 30, tol=1e-8).fit(one_hot, y)
-    model = TCherryClassifier(2, strategy="augmented", penalty=30.0).fit(X, y)
+    peer = LogisticRegression(C=1e6, tol=1e-8).fit(one_hot, y)
+    model = TCherryClassifier(2, strategy="augmented").fit(X, y)
     np.testing.assert_allclose(model.predict_proba(X), peer.predict_proba(one_hot), atol=0.005)
 
 
@@ -214,16 +214,6 @@ def test_copies_are_no_held_out_evidence(rng, way):
     model = TCherryClassifier().fit(X[:500], y[:500], weights[way])
     assert len(model.informative_features_) <= 3
     assert log_loss(y[500:], model.predict_proba(X[500:])) < (0.75 if way == "one class" else 0.6)
-
-
-def test_the_penalty_is_judged_on_held_out_rows(rng):
-    X, y = weak_signal(rng, 2300)
-    chosen, weak = (
-        TCherryClassifier(strategy="augmented", penalty=penalty).fit(X[:300], y[:300])
-        for penalty in ("auto", 1.0)
-    )
-    losses = [log_loss(y[300:], model.predict_proba(X[300:])) for model in (chosen, weak)]
-    assert losses[0] < min(losses[1] - 0.05, 0.64)
 
 
 def test_adaboost_can_use_it():

@@ -19,7 +19,6 @@ def steps_along(model, rows, column, values):
     "options",
     [
         {},
-        {"penalty": 1.0},
         {"strategy": "augmented"},
         {"n_bins": 8},
         {"handle_missing": "category"},

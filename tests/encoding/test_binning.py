@@ -2,25 +2,23 @@ import numpy as np
 import pytest
 
 from sktcherry import TCherryJunctionTree, TCherrySelector
-from sktcherry._encoding import Column, find_bins
+from sktcherry._encoding import Column, quantile_bins, shaped_bins
 
 
 def test_spare_bins_halve_the_heaviest():
-    """Two classes that alternate give no supervised cut."""
-    weights = np.eye(2)[np.arange(64) % 2]
-    edges, _ = find_bins(np.arange(64.0), weights, 4)
-    assert edges.tolist() == [0, 15.5, 31.5, 47.5, 63]
+    edges, _ = quantile_bins(np.arange(9.0), np.array([100] + [1] * 8), 3)
+    assert edges.tolist() == [0, 0.5, 4.5, 8]
 
 
 def test_a_heavy_last_value_is_cut_off():
-    weights = np.array([[1, 1], [1, 1], [1, 1], [50, 50]])
-    edges, _ = find_bins(np.arange(4.0), weights, 2)
+    weights = np.array([1, 1, 1, 50])
+    edges, _ = quantile_bins(np.arange(4.0), weights, 2)
     assert edges.tolist() == [0, 2.5, 3]
 
 
 def test_supervised_cuts_can_isolate_one_value():
     weights = np.array([[50, 0], [50, 0], [0, 50], [50, 0], [50, 0], [50, 0]])
-    edges, _ = find_bins(np.arange(6.0), weights, 3)
+    edges, _ = shaped_bins(np.arange(6.0), weights, np.arange(6), 3, np.zeros(6, bool))
     assert edges.tolist() == [0, 1.5, 2.5, 5]
 
 

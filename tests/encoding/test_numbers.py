@@ -73,7 +73,7 @@ def test_the_probability_is_that_of_one_step_under_any_binning(rng, make, step):
     X = column(make(rng.integers(1000, size=3000)))
     n_steps = (X.x.max() - X.x.min()) / step + 1
     for n_bins in (2, 40):
-        model = TCherryJunctionTree(quantities="values", n_bins=n_bins).fit(X[:2000])
+        model = TCherryJunctionTree(n_bins=n_bins).fit(X[:2000])
         assert model.score(X[2000:]) == pytest.approx(-np.log(n_steps), abs=0.05)
         drawn = model.sample(500, random_state=0).x
         assert (drawn.dtype, drawn.isin(make(np.arange(1000))).mean() > 0.98) == (X.x.dtype, True)
@@ -158,16 +158,13 @@ def test_an_ordered_categorical_shares_between_neighbours(rng):
     assert scores[0] > scores[1] + 0.05
 
 
-@pytest.mark.parametrize("quantities", ["values", "bins"])
-def test_bins_can_be_given_by_column(spending, quantities):
+def test_bins_can_be_given_by_column(spending):
     X = spending.assign(day=pd.date_range("2020", periods=900), size=np.arange(900))
     edges = {
         "amount": [-np.inf, 1, 2.25, 500, 600],
         "day": ["2020-01-01", "2021-01-01", "2023-01-01"],
     }
-    model = TCherryJunctionTree(
-        1, alpha=0, quantities=quantities, bin_edges=edges, n_bins={"size": 3}
-    ).fit(X)
+    model = TCherryJunctionTree(1, alpha=0, bin_edges=edges, n_bins={"size": 3}).fit(X)
     assert model.bin_edges_[1].tolist() == [0, 1, 2.25, 500, 600]
     np.testing.assert_allclose(
         model.query("amount").values, np.histogram(X.amount, model.bin_edges_[1])[0] / 900

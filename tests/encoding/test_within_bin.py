@@ -80,6 +80,6 @@ def test_a_wide_bin_is_cut_midway_between_two_values():
 def test_a_value_that_meets_an_edge_but_for_rounding_counts_in_one_bin(dtype, edges, rng):
     tenths = np.append(2 * rng.choice(55, 40, replace=False), 111)
     X = (tenths / 10).astype(dtype)[:, None]
-    model = TCherryJunctionTree(n_bins=12, bin_edges=edges, quantities="values").fit(X)
+    model = TCherryJunctionTree(n_bins=12, bin_edges=edges).fit(X)
     recordable = (np.arange(-100_000, 100_000) / 10).astype(dtype)[:, None]
     assert model.predict_proba(recordable).sum() == pytest.approx(1, abs=1e-6)

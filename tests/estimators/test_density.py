@@ -89,7 +89,7 @@ def test_the_trace_gives_each_steps_gain():
             for value in values
         ),
         TCherryClassifier(strategy="naive"),
-        TCherryClassifier(penalty=0),
+        TCherryClassifier(discriminative="yes"),
         TCherryClassifier(class_weight={0: -1}),
         TCherrySelector(max_features=0),
         TCherryMixture(method="boosting"),

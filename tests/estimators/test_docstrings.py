@@ -35,5 +35,5 @@ def test_each_argument_has_its_type_and_its_true_default(estimator):
 def test_shared_arguments_are_described_alike(estimator):
     own, of_tree = entries(estimator), entries(TCherryJunctionTree)
     shared = (own.keys() & of_tree.keys()) - OWN
-    assert len(shared) > 15
+    assert len(shared) > 10
     assert {name: own[name] for name in shared} == {name: of_tree[name] for name in shared}

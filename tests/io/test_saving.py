@@ -73,11 +73,6 @@ def test_models_saved_by_every_release_still_open(path):
     assert got == expected
 
 
-def test_a_trace_pickled_by_the_first_release_still_opens():
-    step = pickle.loads(b"csktcherry._io.fitted\nStep\n(I4\n(I2\ntF0.5\ntR.")
-    assert (step.variable, step.separator, step.gain) == (4, (2,), 0.5)
-
-
 def test_every_format_version_has_fixtures():
     for version in range(1, migrations.FORMAT_VERSION + 1):
         names = {p.stem for p in FIXTURES if p.parent.name == f"v{version}" and p.suffix == ".skt"}

@@ -74,7 +74,7 @@ def test_light_weights_of_a_larger_sum_draw_a_warning(rng):
 
 def test_absurd_sizes_are_refused(rng):
     X = rng.normal(size=(50, 2))
-    with pytest.raises(ValueError, match="limit for ordered ones is 4,096"):
+    with pytest.raises(ValueError, match="limit is 4,096"):
         TCherryJunctionTree(bin_edges={0: np.linspace(-4, 4, 20_000)}).fit(X)
     with pytest.raises(ValueError, match="limit is 10,000"):
         TCherryMixture(10**8).fit(X)

@@ -3,6 +3,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV
 
 from sktcherry import (
     TCherryClassifier,
@@ -121,7 +122,7 @@ def test_lookalikes_are_kept_apart_with_one_warning(labels, cause):
     [([12, 13], "12"), (["12", "13"], 12), (["a", "b"], "A "), (np.arange(50) / 7, "1.5")],
 )
 def test_lookalikes_at_predict_time_warn_once(table, old, new):
-    model = TCherryJunctionTree(quantities="bins").fit(table(old))
+    model = TCherryJunctionTree().fit(table(old))
     with pytest.warns(UserWarning, match="held as text|case or outer") as caught:
         model.score(table([new] * 3))
     assert len(caught) == 1
@@ -133,25 +134,31 @@ def test_a_file_read_with_the_wrong_separator_draws_a_warning():
 
 
 @pytest.mark.parametrize("kind", ["float", "integer", "date"])
-def test_continuous_columns_are_binned_by_quantiles(table, kind):
+def test_an_integer_n_bins_only_sets_the_bins(table, kind):
     values = {
         "float": np.arange(102) ** 2 / 7,
         "integer": np.arange(102) * 3 + 2**60,
         "date": np.datetime64("2020-01-01T00:00:00") + np.arange(102) * 86400,
     }[kind].tolist()
-    train = [*values[1:-1], None] if kind != "integer" else values[1:-1]
-    model = TCherryJunctionTree(alpha=0, n_bins=4).fit(table(train))
-    np.testing.assert_allclose(model.predict_proba(table(values)), 0.25)
+    model, by_name = (TCherryJunctionTree(n_bins=n).fit(table(values)) for n in (4, {0: 4}))
     assert len(model.bin_edges_[0]) == 5
     assert "4 bins" in model.summary()
+    assert model.predict_proba(table(values)).sum() <= 1
+    assert model.score(table(values)) == by_name.score(table(values))
     assert list(model.most_probable({0: values[3]}).values()) == [values[3]]
-    assert list(model.most_probable().values()) == [values[13]]
+
+
+def test_a_grid_search_over_n_bins_prefers_those_that_show_a_link(rng):
+    X = (rng.normal(size=(900, 1)) + rng.normal(0, 0.2, (900, 2))).round(2)
+    search = GridSearchCV(TCherryJunctionTree(), {"n_bins": [2, 16]}, cv=3).fit(X)
+    assert search.best_params_ == {"n_bins": 16}
 
 
 def test_far_dates_fall_in_the_outer_bins():
     days = (np.datetime64("2020-01-01") + np.arange(100)).astype("M8[ns]")
     model = TCherryJunctionTree(n_bins=4).fit(days[:, None])
-    later = np.array([["1000-01-01"], ["2020-01-25"], ["2020-01-26"], ["9999-12-31"]], "M8[D]")
+    cut = model.bin_edges_[0][1].astype("M8[D]")  # which lies at noon
+    later = np.array([["1000-01-01"], [cut], [cut + 1], ["9999-12-31"]], "M8[D]")
     assert model.posteriors(later)[0].argmax(axis=1).tolist() == [0, 0, 1, 3]
 
 
@@ -164,16 +171,16 @@ def test_a_classifier_cuts_where_the_class_changes(rng):
 @pytest.mark.parametrize(
     ("choice", "binned"),
     [
-        ("auto", [True, False, False]),
+        ("auto", [True, True, False]),
         ("all", [False, False, False]),
         (["c0"], [False, True, False]),
         ([False, True, False], [True, False, False]),
-        ({"c2": False}, [True, False, True]),
+        ({"c2": False}, [True, True, True]),
     ],
 )
 def test_the_guess_can_be_overridden(choice, binned):
     X = pd.DataFrame({"c0": np.arange(40) * 10, "c1": np.arange(40), "c2": np.arange(40) % 3})
-    model = TCherryJunctionTree(1, categorical_features=choice, quantities="bins").fit(X)
+    model = TCherryJunctionTree(1, categorical_features=choice).fit(X)
     assert [edges is not None for edges in model.bin_edges_] == binned
 
 

@@ -21,7 +21,8 @@ def test_equals_the_naive_algorithm(seed, algorithm):
     # Few rows and little noise give ties, and make the bounds prune.
     X = oracles.dependent_rows(rng, [12, 400][seed % 3 > 0], cards, noise=rng.choice([0.02, 0.5]))
     model = TCherryJunctionTree(k, algorithm=algorithm, criterion="likelihood").fit(X)
-    assert model.clusters_ == oracles.greedy(oracles.table_of(X, cards), k, algorithm)
+    assert len(model.clusters_[0]) == k
+    assert oracles.is_greedy(oracles.table_of(X, cards), model.clusters_, algorithm)
     assert model.start_ == "exhaustive"
 
 
@@ -44,6 +45,16 @@ def test_ties_survive_row_order_and_rounding(rng, algorithm):
     model = TCherryJunctionTree(algorithm=algorithm)
     first = model.fit(X, sample_weight=weights).clusters_
     assert model.fit(X[order], sample_weight=weights[order] * 1.7).clusters_ == first
+
+
+@pytest.mark.parametrize("algorithm", GREEDY)
+@pytest.mark.parametrize("seed", range(4))
+def test_ties_in_the_papers_weights_do_not_go_by_position(seed, algorithm):
+    rng = np.random.default_rng(seed)
+    X, order = rng.integers([2, 3, 4, 5, 6, 7], size=(9, 6)), rng.permutation(6)
+    model = TCherryJunctionTree(algorithm=algorithm, criterion="likelihood")
+    clusters = set(map(frozenset, model.fit(X).clusters_))
+    assert {frozenset(order[[*c]]) for c in model.fit(X[:, order]).clusters_} == clusters
 
 
 @pytest.mark.parametrize("algorithm", GREEDY)
