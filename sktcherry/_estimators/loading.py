@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._io import PathLike, apply_settings, opened_archive, try_container
+from .._io import PathLike, apply_settings, damage_reported, read_archive, try_container
 from .classifier import TCherryClassifier
 from .density import TCherryJunctionTree
 from .detector import TCherryOutlierDetector
@@ -41,7 +41,8 @@ def load(path: PathLike) -> Any:
     ValueError
         If the file is damaged, is not a saved model, or comes from a newer release.
     """
-    with opened_archive(path) as state:
+    state = read_archive(path)
+    with damage_reported(f"The saved model {path}"):
         estimator = {kind.__name__: kind for kind in _ESTIMATORS}[state["estimator"]]()
         estimator._restore({**state, "others": {}})
         check_parameters(**estimator.get_params(deep=False))

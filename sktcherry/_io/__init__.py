@@ -1,6 +1,6 @@
 """The saved format and the exports."""
 
-from .archive import damage_reported, opened_archive, write_archive
+from .archive import damage_reported, read_archive, write_archive
 from .checks import State
 from .column_state import try_container
 from .exports import export
@@ -21,8 +21,8 @@ __all__ = [
     "export_sql",
     "from_state",
     "migrated",
-    "opened_archive",
     "output_setting",
+    "read_archive",
     "read_settings",
     "to_state",
     "try_container",

@@ -8,11 +8,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._kernels import Array, Positions
-from .members import Member
 
 State = dict[str, Any]
 
 Value = TypeVar("Value")
+
+#: The most that an archive may unpack to. The largest tree, with its counts, takes 3 GB.
+MAX_BYTES = 1 << 32
 
 
 def ensure(holds: Any, part: str) -> None:
@@ -45,21 +47,12 @@ def number(value: Any, part: str, least: float = 0, most: float = 1e300) -> floa
 
 
 def array(value: Any, kinds: str, part: str, shape: tuple[int, ...] | None = None) -> Array:
-    """Return an array of some kinds of dtype, with a given shape or else one axis.
-
-    An array that is still in the archive is read only once its shape is known to be right.
-    """
-    ensure(
-        isinstance(value, np.ndarray | Member) and not isinstance(value, np.ma.MaskedArray), part
-    )
+    """Return an array of some kinds of dtype, with a given shape or else one axis."""
+    ensure(isinstance(value, np.ndarray) and not np.ma.isMaskedArray(value), part)
+    value = np.asarray(value)  # joblib may give a memory map
     ensure(value.dtype.kind in kinds, part)
-    ensure(len(value.shape) == 1 if shape is None else value.shape == shape, part)
-    result = value.read() if isinstance(value, Member) else np.asarray(value)
-    return (
-        result.astype(result.dtype.newbyteorder("="), copy=False)
-        if not result.dtype.isnative
-        else result
-    )
+    ensure(value.ndim == 1 if shape is None else value.shape == shape, part)
+    return value if value.dtype.isnative else value.astype(value.dtype.newbyteorder("="))
 
 
 def floats(

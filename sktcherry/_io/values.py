@@ -15,66 +15,46 @@ from .._extras import require
 from .._kernels import Array
 from .._tables import objects
 from ..graph import JunctionTree
-from .checks import ensure, number, typed
-from .members import Members
+from .checks import MAX_BYTES, ensure, number, typed
 
 _SMALL = 64  # elements; a larger numeric array is shorter as a member of the archive
 _LONGEST_RANGE = 1 << 20  # far more than any parameter can use
 _BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 
 
-class JsonWriter:
-    """Converts values, and collects the arrays that become members of the archive."""
+def to_json(value: Any, arrays: list[Array]) -> Any:
+    """Convert a value. Other types than JSON's become ``{tag: content}``.
 
-    def __init__(self) -> None:
-        self.arrays: list[Array] = []
-        self.charged = 0  # the bytes that reading will take from its allowance
-
-    def convert(self, value: Any, is_table: bool = False) -> Any:
-        """Convert a value. Other types than JSON's become ``{tag: content}``."""
-        if value is None or type(value) in (bool, int, str):
-            return value
-        if isinstance(value, float) and math.isfinite(value):
-            return float(value)
-        if isinstance(value, list):
-            return [self.convert(item) for item in value]
-        if isinstance(value, np.ndarray):
-            self.charged += 0 if is_table and value.size > _SMALL else value.nbytes
-            if value.dtype.kind in "biuf" and value.size > _SMALL:
-                self.arrays.append(value)
-                return {"member": len(self.arrays) - 1}
-        if isinstance(value, Mapping) and all(type(name) is str for name in value):
-            lazy = _table_keys(value)
-            return {"object": {key: self.convert(item, key in lazy) for key, item in value.items()}}
-        tag, content = _tagged(value)
-        return {tag: self.convert(content)}
-
-
-def from_json(value: Any, members: Members, is_table: bool = False) -> Any:
-    """Undo `JsonWriter.convert`. A table stays in the archive until its shape is checked."""
+    Large numeric arrays are appended to `arrays`, to become members of the archive.
+    """
+    if value is None or type(value) in (bool, int, str):
+        return value
+    if isinstance(value, float) and math.isfinite(value):
+        return float(value)
     if isinstance(value, list):
-        return [from_json(item, members) for item in value]
+        return [to_json(item, arrays) for item in value]
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and value.size > _SMALL:
+        arrays.append(value)
+        return {"member": len(arrays) - 1}
+    if isinstance(value, Mapping) and all(type(name) is str for name in value):
+        return {"object": {key: to_json(item, arrays) for key, item in value.items()}}
+    tag, content = _tagged(value)
+    return {tag: to_json(content, arrays)}
+
+
+def from_json(value: Any, member: Callable[[int], Array]) -> Any:
+    """Undo `to_json`. `member` reads an array of the archive by its number."""
+    if isinstance(value, list):
+        return [from_json(item, member) for item in value]
     if not isinstance(value, dict):
         return value
     ((tag, content),) = value.items()
     if tag == "member":
-        member = members.array(content)
-        members.allowance.spend(0 if is_table else member.nbytes)
-        return member if is_table else member.read()
+        return member(content)
     if tag == "object":
-        lazy = _table_keys(content)
-        return {key: from_json(item, members, key in lazy) for key, item in content.items()}
+        return {key: from_json(item, member) for key, item in content.items()}
     kind, read = _READERS[tag]
-    content = typed(from_json(content, members), kind, tag)
-    if tag == "array":
-        members.allowance.spend(np.dtype(typed(content[0], str, tag)).itemsize * len(content[2]))
-    return read(content)
-
-
-def _table_keys(content: Mapping[str, Any]) -> tuple[str, ...]:
-    """Name the entries of a tree's state that hold a number for every cell."""
-    is_tree = {"clusters", "log_tables", "alpha", "start"} <= content.keys()
-    return ("counts", "log_tables", "settled") if is_tree else ()
+    return read(typed(from_json(content, member), kind, tag))
 
 
 def _tagged(value: Any) -> tuple[str, Any]:
@@ -114,13 +94,7 @@ def _array(content: list[Any]) -> Array:
         typed(content[1], list, "array"),
         typed(content[2], list, "array"),
     )
-    # Nested items, or text of no fixed length, could take more than was allowed for.
-    is_flat = all(isinstance(item, int | float | str | bytes) for item in items)
-    ensure(
-        dtype.kind == "O"
-        or (dtype.kind in "biufMmUS" and is_flat and (dtype.itemsize or not any(items))),
-        "array",
-    )
+    ensure(dtype.kind in "biufMmUSO" and dtype.itemsize * len(items) <= MAX_BYTES, "array")
     if dtype.kind in "Mm":
         return np.array(items, np.int64).view(dtype).reshape(shape)
     return (objects(items) if dtype.kind == "O" else np.array(items, dtype)).reshape(shape)

@@ -180,32 +180,38 @@ def names(value):
 @pytest.mark.parametrize(
     "change",
     [
-        lambda _, m: m.update({"0.npy": header((2**23,)) + bytes(2**26)}),
+        lambda _, m: m.update({"0.npy": header((2**10,)) + bytes(2**13)}),
         lambda _, m: m.update({"0.npy": header((10**12,))}),
         lambda _, m: m.update({"0.npy": m["0.npy"].replace(b"}", b"(", 1)}),
-        lambda d, m: (
-            m.update({"9.npy": header((2**23,)) + bytes(2**26)}),
-            names({"member": 9})(d, m),
-        ),
-        lambda d, _: d.update(extra=" " * 2**26),
         names({"list": {"range": [0, 10**9, 1]}}),
-        names({"array": ["<U60000000", [2], ["a", "b"]]}),
+        names({"array": ["<U500000000", [3], ["a", "b", "c"]]}),
         lambda d, _: first_tree(d).update(log_tables=first_tree(d)["counts"]),
         lambda d, _: d.update(estimator="TCherryMixture", parameters={"object": {}}),
     ],
 )
-def test_a_small_file_is_refused_before_a_large_allocation(change, tmp_path, rng):
+def test_sizes_that_do_not_add_up_are_refused(change, tmp_path, rng):
     TCherryJunctionTree(alpha=1).fit(rng.integers(5, size=(400, 3))).save(tmp_path / "model")
     document, members = members_of(tmp_path / "model")
     change(document, members)
     write(tmp_path / "model", document, members)
+    with pytest.raises(ValueError, match="damaged"):
+        sktcherry.load(tmp_path / "model")
+
+
+def test_a_model_past_the_limit_is_neither_opened_nor_saved(tmp_path, monkeypatch):
+    model = TCherryJunctionTree().fit([["a" * 10**7]])
+    model.save(tmp_path / "model")
+    monkeypatch.setattr("sktcherry._io.archive.MAX_BYTES", 10**6)
     tracemalloc.start()
     try:
-        with pytest.raises(ValueError, match="damaged"):
+        with pytest.raises(ValueError, match="limit is 1,000,000"):
             sktcherry.load(tmp_path / "model")
-        assert tracemalloc.get_traced_memory()[1] < 2**23
+        assert tracemalloc.get_traced_memory()[1] < 10**6
     finally:
         tracemalloc.stop()
+    with pytest.raises(ValueError, match="limit is 1,000,000"):
+        model.save(tmp_path / "other")
+    assert not (tmp_path / "other").exists()
 
 
 def test_a_model_that_compresses_very_well_still_opens(tmp_path):
