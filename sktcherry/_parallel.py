@@ -1,23 +1,21 @@
 """Spread the work of a fit over its workers, in two ways.
 
 - `spread` gives a batch of tasks to joblib, whose workers may be processes or other machines.
-- `each` gives steps to plain threads. joblib looks for results every 10 ms, so a short step would
-  be over before it was heard of.
+- `each` gives steps to the standard library's threads. joblib looks for results every 10 ms, so a
+  short step would be over before it was heard of.
 
 No result may depend on the number of workers, so sums are always added up in one fixed order.
 """
 
 from __future__ import annotations
 
-import os
 import pickle
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar, copy_context
-from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
+from multiprocessing.pool import ThreadPool
 from typing import Any, TypeVar
 
 from joblib import cpu_count, effective_n_jobs
@@ -47,6 +45,10 @@ class _Pool:
         self.n_workers = 1 if n_jobs == 1 else effective_n_jobs(n_jobs)
         self.n_threads = min(self.n_workers, cpu_count()) if self.n_workers > 1 else 1
         self._open: dict[str, Parallel] = {}
+
+    @cached_property
+    def threads(self) -> ThreadPool:
+        return self.cleanup.enter_context(ThreadPool(self.n_threads))
 
     def _parallel(self, prefer: str) -> Parallel:
         if prefer not in self._open:
@@ -138,61 +140,21 @@ def reported(results: Iterable[Result], stage: str, total: int, progress: Progre
 
 
 def each(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-    """Yield ``function(item)`` in order, from threads, for items of a millisecond or more.
-
-    The caller is one of the threads, so it never waits for another to wake. Only a few results
-    are held at a time.
-    """
-    n_threads = _pool.get().n_threads
-    if min(n_threads, len(items)) <= 1:
+    """Yield ``function(item)`` in order, from threads, for items of a millisecond or more."""
+    pool = _pool.get()
+    if min(pool.n_threads, len(items)) <= 1:
         yield from map(function, items)
         return
-    helpers = _helpers(os.getpid(), n_threads - 1)
-    pending: deque[_Step] = deque()
-    for item in items:
-        if len(pending) == 4 * n_threads:
-            yield _first_result(pending)
+    n_held = 4 * pool.n_threads  # results at a time, which may be large
+    for start in range(0, len(items), n_held):
         # The copy carries NumPy's error state along.
-        call = partial(copy_context().run, _alone, function, item)
-        try:
-            pending.append(_Step(call, helpers.submit(call)))
-        except RuntimeError:  # the main thread has ended, so the step is left to the caller
-            pending.append(_Step(call, Future()))
-    while pending:
-        yield _first_result(pending)
-
-
-@dataclass
-class _Step:
-    """A call that a helper thread will make, unless the caller gets to it first."""
-
-    call: Callable[[], Any]
-    future: Future[Any]
-
-
-def _first_result(pending: deque[_Step]) -> Any:
-    """Take out the first step's result. Until there is one, do the steps that none has begun."""
-    for step in pending:
-        if pending[0].future.done():
-            break
-        if step.future.cancel():
-            step.future = Future()
-            try:
-                step.future.set_result(step.call())
-            except Exception as error:  # raised in its turn, as on one thread
-                step.future.set_exception(error)
-    return pending.popleft().future.result()
+        steps = [(copy_context(), item) for item in items[start : start + n_held]]
+        yield from pool.threads.imap(lambda step: step[0].run(_alone, function, step[1]), steps)
 
 
 def _alone(function: Callable[[Any], Result], item: Any) -> Result:
     _pool.set(_ALONE)
     return function(item)
-
-
-@cache
-def _helpers(process: int, n_threads: int) -> ThreadPoolExecutor:
-    """Return this process's threads. A forked process inherits none that run."""
-    return ThreadPoolExecutor(n_threads, "sktcherry")
 
 
 class _Sized:

@@ -1,7 +1,8 @@
 import os
 import signal
+import subprocess
+import sys
 import threading
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from functools import partial
 
@@ -152,9 +153,15 @@ def test_work_that_prefers_processes_accepts_shared_memory():
         assert list(spread(abs, [-1, -2], 1e12, holds_gil=True)) == [1, 2]
 
 
-def test_the_caller_does_the_steps_once_the_helpers_have_shut_down(monkeypatch):
-    helpers = ThreadPoolExecutor(1)
-    helpers.shutdown()
-    monkeypatch.setattr("sktcherry._parallel._helpers", lambda *_: helpers)
-    with using_workers(2):
-        assert list(each(abs, range(0, -20, -1))) == list(range(20))
+@pytest.mark.skipif(sys.version_info[:2] == (3, 12), reason="It may start no thread by then.")
+def test_a_thread_can_fit_after_the_main_one_has_ended():
+    script = """
+import threading, numpy as np, sktcherry
+def fit():
+    threading.main_thread().join()
+    X = np.random.default_rng(0).integers(2, size=(200_000, 6))
+    print(sktcherry.TCherryJunctionTree(n_jobs=2).fit(X).n_features_in_)
+threading.Thread(target=fit).start()
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout == "6\n", done.stderr
