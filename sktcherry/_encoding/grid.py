@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from .._kernels import Array
-from .._tables import local_times, named_zone, utc_times, zone_name
+from .._tables import local_times, utc_times
 
 #: A column that shows no step gets about this share of its interquartile range, which is as fine as
 #: a 32-bit float.
@@ -150,7 +150,7 @@ def find_grid(values: Array, zone: dt.tzinfo | None = None) -> Grid:
     """Find the coarsest grid that keeps the digits of some sorted distinct values."""
     grid = even_grid(values)
     if values.dtype.kind in "Mm":
-        return _on_clocks(grid, values, named_zone(zone_name(zone)))
+        return _on_clocks(grid, values, zone)
     nonzero = values[values != 0]
     sizes = np.abs(nonzero.astype(float))
     small = nonzero[sizes < _FEWEST_STEPS * grid.step]

@@ -23,7 +23,7 @@ from .._encoding import (
 )
 from .._kernels import Array, Codes, Counts, Mask, Positions, Weights
 from .._model import MAX_ORDERED, SURE_LEVELS
-from .._tables import ORDERED_KINDS, Cells, objects, read_cells
+from .._tables import ORDERED_KINDS, Cells, named_zone, objects, read_cells, zone_name
 from .request import Request
 
 #: So few values are never binned, unless `n_bins` says otherwise.
@@ -174,7 +174,8 @@ def tally_cells(
         seen = of_values.sum(axis=1)
     else:
         seen = np.bincount(cells.picks + 1, seen, len(cells.values) + 1)[1:]
-    return Tally(cells.values, of_values, seen, bool(of_missing.any()), cells.zone)
+    zone = named_zone(zone_name(cells.zone))
+    return Tally(cells.values, of_values, seen, bool(of_missing.any()), zone)
 
 
 def declared_levels(levels: Array, keep_order: bool) -> Array:

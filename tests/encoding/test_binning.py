@@ -17,7 +17,7 @@ def test_a_heavy_last_value_is_cut_off():
 
 
 def test_supervised_cuts_can_isolate_one_value():
-    weights = np.array([[50, 0], [50, 0], [0, 50], [50, 0], [50, 0], [50, 0]])
+    weights = np.array([[50.0, 0], [50, 0], [0, 50], [50, 0], [50, 0], [50, 0]])
     edges, _ = shaped_bins(np.arange(6.0), weights, np.arange(6), 3, np.zeros(6, bool))
     assert edges.tolist() == [0, 1.5, 2.5, 5]
 

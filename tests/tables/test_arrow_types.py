@@ -181,15 +181,16 @@ def local_days(zone):
         time.tzset()
 
 
-@pytest.mark.parametrize("zone", ["America/Chicago", "CET-1CEST,M3.5.0,M10.5.0/3", "XYZ-7"])
+@pytest.mark.parametrize("zone", ["America/Chicago", "XYZ-7"])
 def test_midnights_in_the_local_zone_stay_midnights(zone, tmp_path):
     with local_days(zone) as X:
         TCherryJunctionTree().fit(X).save(tmp_path / "model")
     assert set(load(tmp_path / "model").sample(40, random_state=0).t.dt.hour) == {0}
 
 
-def test_a_zone_like_no_other_draws_a_warning():
-    with local_days("AAA-1BBB,J100,J200") as X, pytest.warns(UserWarning, match="has no name"):
+def test_a_zone_without_a_name_is_refused():
+    refused = pytest.raises(ValueError, match=r"column 't'.*has no name")
+    with local_days("CET-1CEST,M3.5.0,M10.5.0/3") as X, refused:
         TCherryJunctionTree().fit(X)
 
 
