@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 from scipy.special import log_softmax
 from sklearn.base import ClassifierMixin
+from sklearn.metrics import accuracy_score
+from sklearn.utils.class_weight import compute_class_weight
 
 from .._classification import ClassLearner, Direction, with_class_weights
 from .._counting import row_blocks
@@ -267,7 +269,7 @@ class TCherryClassifier(ClassifierMixin, Supervised):
         return log_softmax(scores, axis=1)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return the accuracy. Unlike scikit-learn's metric, it takes labels of any type.
+        """Return the accuracy, for labels of any type.
 
         Parameters
         ----------
@@ -283,15 +285,16 @@ class TCherryClassifier(ClassifierMixin, Supervised):
         float
             The weighted share of rows that are predicted correctly.
         """
-        table = self._read(X)
+        # scikit-learn's metric refuses dates and labels of mixed types, so it gets positions.
+        table, classes = self._read(X), Column(self.classes_)
         weights = check_weights(sample_weight, table.n_rows)
         labels, codes = read_target(y, weights, type(self).__name__)
+        places = classes.find(labels)
+        if (places < 0).all() and (note := among_unseen(classes, labels)):
+            raise ValueError(f"y does not match classes_: {note}.")
         table, weights = table.without_weightless(weights)
         predicted = self._log_probabilities(table).argmax(axis=1)
-        places = Column(self.classes_).find(labels)
-        if (places < 0).all() and (note := among_unseen(Column(self.classes_), labels)):
-            raise ValueError(f"y does not match classes_: {note}.")
-        return float(np.average(places[codes] == predicted, weights=weights))
+        return float(accuracy_score(places[codes], predicted, sample_weight=weights))
 
     def decision_function(self, X: Any) -> Array:
         """Return the log-odds.
@@ -456,14 +459,8 @@ class TCherryClassifier(ClassifierMixin, Supervised):
     def _class_weights(self, classes: Array, counts: Array) -> Array:
         if not isinstance(self.class_weight, Mapping):
             return 1 / counts
-        labels = objects(classes).tolist()
-        # As in scikit-learn, a class that one fold lacks is no error if all others are named.
-        unknown = [label for label in self.class_weight if label not in labels]
-        if unknown and not all(label in self.class_weight for label in labels):
-            raise ValueError(
-                f"class_weight names {unknown}, which are not among the classes {labels}."
-            )
-        weights = np.array([self.class_weight.get(label, 1) for label in labels], float)
+        labels = objects(classes)
+        weights = compute_class_weight(dict(self.class_weight), classes=labels, y=labels)
         if not np.isfinite(weights).all() or (weights < 0).any() or not weights.any():
             raise ValueError(
                 f"class_weight must be non-negative and not all 0, got {self.class_weight}."

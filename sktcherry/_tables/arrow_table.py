@@ -12,7 +12,7 @@ from pyarrow import compute, types
 
 from .._kernels import Array, Positions
 from .cells import Cells, as_decimals, objects, read_cells, reindexed
-from .table import Fills, Schema, Table, level_order
+from .table import Fills, FrameTable, Schema, Table, level_order
 from .zones import named_zone
 
 _DECIMALS = "decimal32", "decimal64", "decimal128", "decimal256"
@@ -20,21 +20,7 @@ _MADE_BY_NAME = "timestamp", "binary", "uuid", "bool8", *_DECIMALS
 _PLAIN = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}
 
 
-class ArrowTable(Table):
-    @property
-    def names(self) -> list[Any]:
-        return self.data.column_names
-
-    @property
-    def is_homogeneous(self) -> bool:
-        first, *others = set(self.data.schema.types)
-        # With a null, integers would be converted to floats and lose digits.
-        whole = types.is_integer(first) and not any(c.null_count for c in self.data.columns)
-        return not others and (whole or types.is_floating(first))
-
-    def numbers(self, rows: slice) -> Array:
-        return np.column_stack([column.to_numpy() for column in self.data[rows].columns])
-
+class ArrowTable(FrameTable):
     def _cells(self, column: int, rows: slice) -> Cells:
         return array_cells(self.data.column(column)[rows])
 
@@ -43,9 +29,6 @@ class ArrowTable(Table):
 
     def take_rows(self, rows: Positions) -> Table:
         return ArrowTable(pa.table([taken(c, rows) for c in self.data.columns], self.names))
-
-    def take_columns(self, columns: Positions) -> Any:
-        return self.data.select(columns.tolist())
 
     def filled(self, blocks: Fills, trained: Schema) -> Any:
         result = self.data

@@ -10,27 +10,13 @@ import polars as pl
 
 from .._kernels import Array
 from .cells import Cells, objects, read_cells, reindexed
-from .table import Fills, Schema, Table, level_order
+from .table import Fills, FrameTable, Schema, level_order
 from .zones import named_zone
 
 _PARAMETERS = ("time_unit", "time_zone", "precision", "scale")
 
 
-class PolarsTable(Table):
-    @property
-    def names(self) -> list[Any]:
-        return self.data.columns
-
-    @property
-    def is_homogeneous(self) -> bool:
-        first, *others = set(self.data.dtypes)
-        # With a null, integers would be converted to floats and lose digits.
-        whole = first.is_integer() and not any(self.data.null_count().row(0))
-        return not others and "128" not in str(first) and (whole or first.is_float())
-
-    def numbers(self, rows: slice) -> Array:
-        return self.data[rows].to_numpy()
-
+class PolarsTable(FrameTable):
     def _cells(self, column: int, rows: slice) -> Cells:
         return series_cells(self.data.to_series(column)[rows])
 
@@ -41,9 +27,6 @@ class PolarsTable(Table):
     def levels(self, column: int) -> tuple[Array, bool | None] | None:
         dtype = self.data.to_series(column).dtype
         return (objects(dtype.categories), None) if dtype == pl.Enum else None
-
-    def take_columns(self, columns: Array) -> Any:
-        return self.data[:, columns.tolist()]
 
     def filled(self, blocks: Fills, trained: Schema) -> Any:
         changed = []

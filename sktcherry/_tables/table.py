@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
 
@@ -128,6 +129,36 @@ class Table(ABC):
     @abstractmethod
     def build(cls, schema: Schema, names: Sequence[Any], columns: Sequence[Cells]) -> Any:
         """Make a container like the one described."""
+
+
+class FrameTable(Table):
+    """A frame of polars or Arrow, through narwhals.
+
+    The subclasses read and write single columns. narwhals cannot name many of their types, such as
+    a UUID or the unit of a time of day, and so could not give a column back as it came.
+    """
+
+    @cached_property
+    def frame(self) -> nw.DataFrame[Any]:
+        return nw.from_native(self.data, eager_only=True)
+
+    @property
+    def names(self) -> list[Any]:
+        return self.frame.columns
+
+    @cached_property
+    def is_homogeneous(self) -> bool:
+        first, *others = set(self.frame.schema.dtypes())
+        if others or "128" in str(first):  # which NumPy lacks
+            return False
+        # With a null, integers would be converted to floats and lose digits.
+        return first.is_float() or (first.is_integer() and not any(self.frame.null_count().row(0)))
+
+    def numbers(self, rows: slice) -> Array:
+        return self.frame[rows].to_numpy()
+
+    def take_columns(self, columns: Array) -> Any:
+        return self.frame[:, columns.tolist()].to_native()
 
 
 class ArrayTable(Table):

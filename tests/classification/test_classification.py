@@ -137,7 +137,7 @@ def test_class_weights_multiply_the_odds(rows):
     np.testing.assert_allclose(weighted.predict_proba(rows[0]), plain / plain.sum(1, keepdims=True))
     balanced = TCherryClassifier(class_weight="balanced").fit(*rows)
     np.testing.assert_allclose(balanced.predict_proba([[None] * 5]), 1 / 3)
-    with pytest.raises(ValueError, match=r"class_weight names \['x'\]"):
+    with pytest.raises(ValueError, match="not in class_weight"):
         TCherryClassifier(class_weight={"x": 2}).fit(*rows)
 
 
