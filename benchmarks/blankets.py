@@ -43,7 +43,7 @@ def random(_, n_rows):
     for seed in range(3):
         rng = np.random.default_rng(seed)
         parents = networks.random_parents(rng, N_RANDOM_VARIABLES)
-        yield parents, networks.drawn_rows(rng, parents, n_rows)
+        yield parents, networks.draw_rows(rng, parents, n_rows)
 
 
 def targets(parents):

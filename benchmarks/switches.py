@@ -34,7 +34,7 @@ def each_alone(_, columns, needed):
 
 
 def logistic_model_alone(posterior, sample, _):
-    return inclusions_of(posterior.effects, len(sample.cards) - 1)
+    return inclusions_of(posterior.estimates, len(sample.cards) - 1)
 
 
 # For each suite, what is replaced in sktcherry to switch a heuristic off.
@@ -100,7 +100,7 @@ SWITCHES = {
         "correct for skew": ("_logit.propagation._skew", lambda *_: 0.0),
         "correct for overlap": ("_logit.overlap._replica", nothing),
         "heredity": ("_logit.prior._HEREDITY", 0),
-        "steps and special values": ("_classification.growth.sharp_features", nothing),
+        "steps and special values": ("_classification.growth.find_sharp_features", nothing),
         "finer levels": ("_classification.levels._FINER_CELLS", 0),
         "link stand-ins": (
             "_classification.selection._with_stand_ins",
@@ -124,7 +124,10 @@ SWITCHES = {
         "pack the lookups": ("_logit.lookups._FEWEST_PATTERNS", np.inf),
     },
     "noise": {
-        "leave weak columns out": ("_classification.selection.helpful", every_column),
+        "leave weak columns out": (
+            "_classification.selection.columns_to_predict_with",
+            every_column,
+        ),
         "measure the joint loss": ("_classification.relevance._BEFORE_REFIT", np.inf),
         "afford more on long tables": ("_classification.relevance._AFFORDABLE_PER_ROW", 0),
     },
@@ -135,10 +138,10 @@ SWITCHES = {
         ),
         "merge exact copies": ("_classification.selection.copies_among", each_alone),
         "keep one of like columns": ("_classification.selection.with_redundant", first),
-        "ask a network": ("_classification.selection.averaged_with_network", logistic_model_alone),
+        "ask a network": ("_classification.selection.average_with_network", logistic_model_alone),
         "weigh within strata": (
             "_classification.blanket._within_strata",
-            lambda posterior, _: posterior.effects,
+            lambda posterior, _: posterior.estimates,
         ),
         "levels at heaps": ("_classification.levels._heaps", nothing),
     },

@@ -16,15 +16,15 @@ from ._kernels import Array, Positions
 from ._learning import FittedMixture, FittedTree
 from ._model import (
     ClassModel,
-    Effect,
     Effects,
     Gaussian,
     Mixture,
     Network,
     Refinement,
-    effects_in_tree,
+    TermTable,
     intercept_of,
     link_strengths,
+    terms_in_tree,
 )
 from .graph._junction_tree import Cluster, arriving_together, families, links
 
@@ -47,7 +47,7 @@ class Target:
     k: int
     is_discriminative: bool = False
     refinements: Mapping[int, Refinement] = field(default_factory=dict)
-    effects: Sequence[Effect] = ()  # of a discriminative fit, unless an early release saved it
+    terms: Sequence[TermTable] = ()  # of a discriminative fit, unless an early release saved it
 
 
 class Regression(NamedTuple):
@@ -111,19 +111,19 @@ class Fitted:
         counts = {
             v: self.tree.structure.marginal(self.tree.counts, [v]) for v in self.classifier.blanket
         }
-        return Effects(self.classifier, {v: own / own.sum() for v, own in counts.items()})
+        return Effects(self.classifier, {v: margin / margin.sum() for v, margin in counts.items()})
 
     @cached_property
-    def terms(self) -> list[Effect]:
+    def terms(self) -> list[TermTable]:
         """The classifier's terms: the narrowest first, and then those that move the rows most."""
         assert self.target is not None
 
-        def place(effect: Effect) -> tuple[int, float]:
-            size = (effect.counts * effect.scores.var(axis=-1)).sum()
-            return len(effect.columns), -round(size, 6)
+        def place(term: TermTable) -> tuple[int, float]:
+            size = (term.counts * term.scores.var(axis=-1)).sum()
+            return len(term.columns), -round(size, 6)
 
-        effects = self.target.effects or effects_in_tree(self.classifier, self.tree.counts)
-        return sorted(effects, key=place)
+        terms = self.target.terms or terms_in_tree(self.classifier, self.tree.counts)
+        return sorted(terms, key=place)
 
     @cached_property
     def intercept(self) -> Array:
@@ -183,9 +183,9 @@ class Fitted:
             if is_refitted and structure.root in family:  # its table is no estimate of its counts
                 continue
             if self.tree.alpha and any(columns[v].n_ordered >= FEWEST_ON_SCALE for v in family):
-                own = counts.reshape(-1, counts.shape[-1]).sum(axis=0)
-                nats = counts[counts > 0] @ log_table[counts > 0] / own.sum()
-                gain[family[-1]] = max(float(nats / np.log(2) + entropy(own)), 0.0)
+                margin = counts.reshape(-1, counts.shape[-1]).sum(axis=0)
+                nats = counts[counts > 0] @ log_table[counts > 0] / margin.sum()
+                gain[family[-1]] = max(float(nats / np.log(2) + entropy(margin)), 0.0)
         return [sum(gain.pop(v, 0.0) for v in cluster) for cluster in self.tree.junction_tree]
 
     @cached_property

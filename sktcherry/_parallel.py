@@ -130,7 +130,9 @@ def parts(n_items: int, nanoseconds: float = float("inf"), turns: int = 1) -> li
     return [slice(n_items * i // n_parts, n_items * (i + 1) // n_parts) for i in range(n_parts)]
 
 
-def reported(results: Iterable[Result], stage: str, total: int, progress: Progress) -> list[Result]:
+def collect_results(
+    results: Iterable[Result], stage: str, total: int, progress: Progress
+) -> list[Result]:
     """Collect results, and report each as it comes."""
     collected = []
     for result in results:

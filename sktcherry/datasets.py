@@ -68,8 +68,8 @@ def load_lizards(*, as_frame: bool = False) -> Bunch:
         pd, columns = require("pandas", extra="pandas"), zip(_LIZARD_LABELS.items(), levels.T)
         return pd.DataFrame(
             {
-                name: pd.Categorical.from_codes(own, labels, ordered=True)
-                for (name, labels), own in columns
+                name: pd.Categorical.from_codes(codes, labels, ordered=True)
+                for (name, labels), codes in columns
             }
         )
 

@@ -187,10 +187,10 @@ def hypercherry_table(
     separators = clusters[:, np.array(list(combinations(range(k), k - 1))[::-1], np.intp)]
     table = [
         Hypercherry(tuple(cluster), tuple(separator), variable, whole, part, whole - part)
-        for cluster, whole, own, parts in zip(
+        for cluster, whole, alone, parts in zip(
             *(a.tolist() for a in (clusters, bits(clusters), separators, bits(separators)))
         )
-        for variable, separator, part in zip(cluster, own, parts)
+        for variable, separator, part in zip(cluster, alone, parts)
     ]
     return sorted(table, key=lambda h: (round(-h.weight if by_gain else h.weight, 10), h[:2]))
 

@@ -14,7 +14,7 @@ def random_parents(rng, n_variables):
     ]
 
 
-def drawn_rows(rng, parents, n_rows):
+def draw_rows(rng, parents, n_rows):
     """Draw the tables, and then rows of labels."""
     tables = [rng.dirichlet(np.full(N_LEVELS, 0.5), [N_LEVELS] * len(own)) for own in parents]
     return rows_of(rng, parents, tables, n_rows)

@@ -31,19 +31,19 @@ _N_STARTS = 3  # of the search; more find better networks, but no better blanket
 _LINK_PENALTY = 0.25
 
 
-def averaged_with_network(
+def average_with_network(
     posterior: Posterior, sample: Sample, allowed: Sequence[int]
 ) -> Probabilities:
     """Return each column's probability under both accounts. `sample` has the posterior's rows."""
     n_columns = len(sample.cards) - 1
-    inclusions = inclusions_of(posterior.effects, n_columns)
+    inclusions = inclusions_of(posterior.estimates, n_columns)
     known = [1 + i for i, column in enumerate(allowed) if inclusions[column] > 0.5]
     if not allowed or len(known) >= _MOST_VARIABLES:  # the network could not hold the blanket
         return inclusions
     variables = np.array([n_columns, *allowed])  # the target is now variable 0
     rows = _with_missing_as_level(sample.with_variables(variables))
     near, n_unrelated = _near_target(Memo(_costs(rows)), known)
-    costs = _costs(rows.with_variables(np.array(near)).merged())
+    costs = _costs(rows.with_variables(np.array(near)).merge())
     odds_against = max(len(variables) ** _LINK_PENALTY, n_unrelated)
     search = OrderSearch(costs, np.log2(odds_against) / costs.total)
     with_target, without = _best_networks(search, len(near), sample.seed)
@@ -76,8 +76,8 @@ def _within_strata(posterior: Posterior, strata: Positions) -> list[Estimate]:
     doubled = gradients**2 * variances / (1 + ratios) - outcomes.freedom * np.log1p(ratios)
     confirmed = expit(terms.sums(doubled) / 2)[1:]
     return [
-        own._replace(inclusion=own.inclusion * chance)
-        for own, chance in zip(posterior.effects, confirmed)
+        estimate._replace(inclusion=estimate.inclusion * chance)
+        for estimate, chance in zip(posterior.estimates, confirmed)
     ]
 
 
@@ -86,9 +86,9 @@ def _best_networks(search: OrderSearch, n_variables: int, seed: int) -> tuple[Ba
     rng = np.random.default_rng(seed)
     starts = [list(range(n_variables))]
     starts += [rng.permutation(n_variables).tolist() for _ in range(_N_STARTS - 1)]
-    best = min(map(search.climbed, starts))
-    without = search.climbed([variable for variable in best.order if variable])
-    return min(best, search.climbed([*without.order, 0])), without
+    best = min(map(search.climb, starts))
+    without = search.climb([variable for variable in best.order if variable])
+    return min(best, search.climb([*without.order, 0])), without
 
 
 def _blanket_gains(search: OrderSearch, network: BayesianNetwork) -> dict[int, float]:
@@ -100,10 +100,10 @@ def _blanket_gains(search: OrderSearch, network: BayesianNetwork) -> dict[int, f
             continue
         of_target = search.gain(family, 0) if child else np.inf
         for variable in filter(None, family):
-            own = (
+            gain = (
                 min(search.gain(family, variable), of_target) if variable in parents else of_target
             )
-            gains[variable] = gains.get(variable, 0) + own
+            gains[variable] = gains.get(variable, 0) + gain
     return gains
 
 
@@ -131,13 +131,13 @@ def _near_target(costs: Memo, known: Sequence[int]) -> tuple[list[int], int]:
     the variables that depend on none of them.
     """
 
-    def widened(near: list[int], gains: Array, share: float) -> list[int]:
+    def widen(near: list[int], gains: Array, share: float) -> list[int]:
         best_first = np.argsort(-gains.round(10), kind="stable")[: (gains > 0).sum()].tolist()
         new = [v for v in best_first if v not in near]
         return near + new[: max(int(share * _MOST_VARIABLES) - len(near), 0)]
 
-    near = widened([0, *known], costs.parent_gains(0), 1 / 2)
+    near = widen([0, *known], costs.parent_gains(0), 1 / 2)
     given_each = [costs.parent_gains(0, (v,)) for v in near[1:]]
-    near = widened(near, np.max([np.zeros(len(costs)), *given_each], axis=0), 3 / 4)
+    near = widen(near, np.max([np.zeros(len(costs)), *given_each], axis=0), 3 / 4)
     with_any = np.max([costs.parent_gains(v) for v in near], axis=0)
-    return widened(near, with_any, 1), int(np.count_nonzero(np.delete(with_any, near) <= 0))
+    return widen(near, with_any, 1), int(np.count_nonzero(np.delete(with_any, near) <= 0))

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import combinations
 
-from .._logit import Design, Posterior, screened_pairs
+from .._logit import Design, Posterior, screen_pairs
 from ..graph._junction_tree import Cluster
 
 _LARGEST_TERM = 4  # columns, unless the term is nominated
@@ -24,15 +24,20 @@ def candidates(
     width: int,
 ) -> list[Cluster]:
     """List the promising pairs, and the larger terms that overlap the strong ones already taken."""
-    strongest_first = sorted(posterior.effects, key=lambda own: -round(own.gain, 6))
-    taken = [own.term.columns for own in strongest_first]
-    kept = {column for own in strongest_first if own.is_probable for column in own.term.columns}
+    strongest_first = sorted(posterior.estimates, key=lambda estimate: -round(estimate.gain, 6))
+    taken = [estimate.term.columns for estimate in strongest_first]
+    kept = {
+        column
+        for estimate in strongest_first
+        if estimate.is_probable
+        for column in estimate.term.columns
+    }
     pairable = [column for column in varying if design.coarse_cards[column] > 1]
     most = min(_CANDIDATES_PER_COLUMN * max(len(kept), 5), _MOST_CANDIDATES)
 
-    found = screened_pairs(design, sorted(kept.intersection(pairable)), posterior, most)
+    found = screen_pairs(design, sorted(kept.intersection(pairable)), posterior, most)
     if len(kept) < len(pairable) and width <= _LAST_OPEN_STAGE:
-        found += screened_pairs(design, pairable, posterior, most // 2)
+        found += screen_pairs(design, pairable, posterior, most // 2)
     found += [c for c in nominated if 1 < len(c) <= width and set(c).issubset(pairable)]
     found += _unions(taken, min(width, _LARGEST_TERM))[:most]
 

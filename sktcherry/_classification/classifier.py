@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from .._counting import HoldOut, Sample, canonical_order, regrouped, with_canonical_rows
+from .._counting import HoldOut, Sample, canonical_order, regroup, with_canonical_rows
 from .._kernels import Array, Positions, Weights
 from .._learning import FittedTree, Learner
 from .._logit import Design, Direction, Monotone, Outcomes
-from .._model import ClassModel, Effect, Network, Refinement
+from .._model import ClassModel, Network, Refinement, TermTable
 from .._search import unmet_links_named
 from .growth import WIDEST, Scope, in_clusters
-from .levels import counted_refinements, level_groups, with_finer_levels
-from .monotone import held_to_directions
-from .refit import toned_down
+from .levels import count_refinements, level_groups, with_finer_levels
+from .monotone import hold_to_directions
+from .refit import refit_for_missing_values
 from .relevance import Relevance, contributions
-from .selection import Purpose, Selection, selected
-from .tabulation import effects_of
+from .selection import Purpose, Selection, select_columns
+from .tabulation import tabulate_terms
 from .trees import (
     CLUSTER_CELLS,
     augmented_tree,
@@ -54,15 +54,17 @@ class FittedClassifier:
     relevance: Relevance
     refinements: Mapping[int, Refinement]
     k: int
-    effects: Sequence[Effect] = ()  # of a discriminative fit
+    terms: Sequence[TermTable] = ()  # of a discriminative fit
 
-    def relabelled(self, names: Positions) -> FittedClassifier:
+    def relabel(self, names: Positions) -> FittedClassifier:
         """Call each variable v ``names[v]``. The target stays last."""
-        relevance = self.relevance.relabelled(names[:-1])
-        refinements = {int(names[column]): own for column, own in self.refinements.items()}
-        tree = self.tree.relabelled(names)
-        effects = [effect.relabelled(names) for effect in self.effects]
-        return FittedClassifier(tree, relevance, refinements, self.k, effects)
+        relevance = self.relevance.relabel(names[:-1])
+        refinements = {
+            int(names[column]): refinement for column, refinement in self.refinements.items()
+        }
+        tree = self.tree.relabel(names)
+        terms = [term.relabel(names) for term in self.terms]
+        return FittedClassifier(tree, relevance, refinements, self.k, terms)
 
 
 @dataclass(frozen=True)
@@ -87,16 +89,18 @@ class ClassLearner:
                 "classes or, to select columns for a number, use target_type='numeric'."
             )
         if self.strategy != "selective" or self.learner.search.criterion != "auto":
-            self.learner.suited_to(sample)  # to refuse what is too large by the user's own order
+            self.learner.choose_criterion(
+                sample
+            )  # to refuse what is too large by the user's own order
         order = np.append(canonical_order(sample, range(target)), target)
         learner = replace(self.learner, search=self.learner.search.on_variables(order))
         scales = sample.scales.copy()
         for column, (_, n_ordered, _) in self.directions.items():
             scales[column] = n_ordered * (n_ordered > 2)
-        sample = replace(sample, ordered=scales).with_variables(order).merged()
+        sample = replace(sample, ordered=scales).with_variables(order).merge()
         in_order = replace(self, learner=learner, directions=_by_place(self.directions, order))
         with unmet_links_named(sample.names):
-            return in_order._fit(sample, _by_place(values, order)).relabelled(order)
+            return in_order._fit(sample, _by_place(values, order)).relabel(order)
 
     @property
     def _is_selective(self) -> bool:
@@ -105,7 +109,7 @@ class ClassLearner:
     def _fit(self, sample: Sample, values: Mapping[int, Array]) -> FittedClassifier:
         """Choose the structure and count its tables. Then refit those around the target."""
         # The user's seed only draws the rows of a very large table, so that it hardly matters.
-        rows = replace(with_canonical_rows(_thinned(sample)), seed=0)
+        rows = replace(with_canonical_rows(_thin(sample)), seed=0)
         sample = replace(sample, seed=0)
         groups = level_groups(sample, self.max_categories) if self._is_selective else {}
         design = Design(rows, groups, values, self.directions)
@@ -116,9 +120,9 @@ class ClassLearner:
         else:
             tree, selection = self._weigh(sample, design, outcomes)
 
-        is_refitted = self.discriminative and bool(selection.posterior.effects)
+        is_refitted = self.discriminative and bool(selection.posterior.estimates)
         counted_by_class = () if is_refitted else selection.relevance.informative
-        refinements = counted_refinements(sample, selection.design.groups, counted_by_class)
+        refinements = count_refinements(sample, selection.design.groups, counted_by_class)
         widest = max(map(len, selection.clusters), default=1)
         k = widest + 1 if self._is_selective and self.chooses_order else self.learner.search.k
         counted = FittedClassifier(tree, selection.relevance, refinements, k)
@@ -130,7 +134,7 @@ class ClassLearner:
         """Select the terms on some of a sample's rows, and build a tree around them."""
         learner, target = self.learner, len(design)
         given_k = None if self.chooses_order else learner.search.k
-        nominated, start = nominations(learner, regrouped(rows, design.groups), given_k)
+        nominated, start = nominations(learner, regroup(rows, design.groups), given_k)
         width = WIDEST if given_k is None else given_k - 1
         needed, barred = constrained_columns(learner.search.links, target, width)
         required = self._triangulation(design, outcomes.n_classes)
@@ -148,22 +152,22 @@ class ClassLearner:
             self._monotone(design, outcomes),
         )
         purpose = Purpose(self.discriminative, self.is_strict, self.fdr)
-        selection = selected(rows, design, outcomes, scope, purpose)
+        selection = select_columns(rows, design, outcomes, scope, purpose)
 
-        coarse = regrouped(sample, selection.design.groups)
+        coarse = regroup(sample, selection.design.groups)
         found = tree_around(learner, coarse, selection.clusters, width + 1)._replace(start=start)
         if self.discriminative:
             design, posterior = with_finer_levels(selection.design, selection.posterior, found.tree)
             selection = selection._replace(design=design, posterior=posterior)
             # Tables that are to be refitted need no exact EM.
-            learner, coarse = replace(learner, is_final=False), regrouped(sample, design.groups)
+            learner, coarse = replace(learner, is_final=False), regroup(sample, design.groups)
         return learner.fit_tables(coarse, found, target), selection
 
     def _weigh(
         self, sample: Sample, design: Design, outcomes: Outcomes
     ) -> tuple[FittedTree, Selection]:
         """Search for a tree, and weigh the terms of the clusters that hold the target."""
-        learner, target = self.learner.suited_to(sample), len(design)
+        learner, target = self.learner.choose_criterion(sample), len(design)
         is_joint = self.strategy == "joint" or learner.search.k == 1
         tree = joint_tree(learner, sample) if is_joint else augmented_tree(learner, sample)
         around = [cluster[:-1] for cluster in tree.structure.tree if cluster[-1] == target]
@@ -184,14 +188,14 @@ class ClassLearner:
         counted_model = ClassModel(counted.tree.network, counted.refinements)
         posterior = selection.posterior.at_mode()
         if posterior.monotone:
-            posterior = held_to_directions(selection.design, posterior)
-        model, shown = toned_down(counted_model, posterior, rows)
+            posterior = hold_to_directions(selection.design, posterior)
+        model, shown = refit_for_missing_values(counted_model, posterior, rows)
         self.learner.progress("discriminative fit", 1, 1)
         return replace(
             counted,
             tree=replace(counted.tree, network=model.network),
             refinements=model.refinements,
-            effects=effects_of(posterior, shown),
+            terms=tabulate_terms(posterior, shown),
         )
 
     def _monotone(self, design: Design, outcomes: Outcomes) -> Monotone | None:
@@ -212,7 +216,7 @@ def _by_place(by_column: Mapping[int, Any], order: Positions) -> dict[int, Any]:
     return {place: by_column[v] for place, v in enumerate(order.tolist()) if v in by_column}
 
 
-def _thinned(sample: Sample) -> Sample:
+def _thin(sample: Sample) -> Sample:
     """Keep as many rows as the logistic model can afford."""
     n_classes = sample.cards[-1]
     affordable = min(MAX_DESIGN // len(sample.cards), MAX_SCORES // n_classes, _MOST_ROWS)
@@ -220,7 +224,7 @@ def _thinned(sample: Sample) -> Sample:
     if len(sample) <= most:
         return sample
     classes = sample.map(lambda codes: codes[:, -1].copy())
-    return HoldOut(sample).thinned(most, strata=classes)
+    return HoldOut(sample).thin(most, strata=classes)
 
 
 def with_class_weights(fitted: FittedTree, weights: Weights) -> FittedTree:

@@ -29,7 +29,7 @@ def copies_among(
     return sorted(sets)
 
 
-def divided(inclusions: Probabilities, sets: Sequence[Sequence[int]]) -> Probabilities:
+def split_among_copies(inclusions: Probabilities, sets: Sequence[Sequence[int]]) -> Probabilities:
     """Split the probability of each set's first column evenly among the set."""
     result = inclusions.copy()
     for columns in sets:

@@ -23,9 +23,9 @@ from .._logit import (
     Outcomes,
     Posterior,
     Proposals,
-    converged,
-    screened_pairs,
-    sharp_features,
+    find_sharp_features,
+    propagate_expectations,
+    screen_pairs,
 )
 from .._parallel import Progress
 from .._search import Search
@@ -62,36 +62,38 @@ class Grown(NamedTuple):
     posterior: Posterior
     triangulation: Triangulation
 
-    def with_effects(self, effects: Sequence[Estimate], scope: Scope) -> Grown:
+    def with_estimates(self, estimates: Sequence[Estimate], scope: Scope) -> Grown:
         """Keep some of the terms, and free the links that only the others needed."""
-        if len(effects) == len(self.posterior.effects):
+        if len(estimates) == len(self.posterior.estimates):
             return self
-        joint = (own.term.columns for own in effects if len(own.term.columns) > 1)
+        joint = (estimate.term.columns for estimate in estimates if len(estimate.term.columns) > 1)
         triangulation = self.triangulation.around([*scope.required.clusters, *joint])
-        return Grown(self.design, self.posterior.with_effects(effects), triangulation)
+        return Grown(self.design, self.posterior.with_estimates(estimates), triangulation)
 
 
-def grown(design: Design, outcomes: Outcomes, scope: Scope) -> Grown:
+def grow_terms(design: Design, outcomes: Outcomes, scope: Scope) -> Grown:
     """Fit the single columns, and then run a stage for each width while that gains anything."""
-    singles = [term for column in scope.allowed for term in design.own_terms(column)]
+    singles = [term for column in scope.allowed for term in design.single_terms(column)]
     additive = Posterior.before(singles, outcomes, partial(comb, len(scope.allowed)))
     design, additive = _with_features(
-        design, converged(additive.under(scope.monotone), 2 * _STAGE_ROUNDS), scope
+        design, propagate_expectations(additive.under(scope.monotone), 2 * _STAGE_ROUNDS), scope
     )
     model = Grown(design, additive, scope.required.on_levels(design.coarse_cards))
 
     n_stages = max(min(scope.width, len(scope.allowed)), 1)
     for width in range(2, n_stages + 1):
-        known = {own.term for own in model.posterior.effects}
+        known = {estimate.term for estimate in model.posterior.estimates}
         wider = _stage(model, scope, width)
         scope.progress("selection", width, n_stages)
-        gain = sum(own.gain for own in wider.posterior.effects if own.term not in known)
+        gain = sum(
+            estimate.gain for estimate in wider.posterior.estimates if estimate.term not in known
+        )
         model = wider if gain > _STAGE_GAIN else model
         is_idle = gain < max(_STAGE_GAIN, model.posterior.residuals.loss / 1000)
         if is_idle and width > max([2, *map(len, scope.nominated)]):
             break
     scope.progress("selection", n_stages, n_stages)
-    return model._replace(posterior=converged(model.posterior, ROUNDS))
+    return model._replace(posterior=propagate_expectations(model.posterior, ROUNDS))
 
 
 def in_clusters(
@@ -102,25 +104,27 @@ def in_clusters(
 ) -> Posterior:
     """Weigh the columns, the pairs and the whole of given clusters, and propose nothing."""
     varying = [tuple(c for c in cluster if design.fine_cards[c] > 1) for cluster in clusters]
-    parts = {part for own in varying for size in (1, 2) for part in combinations(own, size)}
+    parts = {part for cluster in varying for size in (1, 2) for part in combinations(cluster, size)}
     parts.update(filter(None, varying))
     terms = [design.term(c) for c in sorted(parts) if design.coarse_cells(c) <= MAX_TERM_CELLS]
     widths = [len(term.columns) for term in terms]
     singles = [term for term in terms if len(term.columns) == 1]
-    posterior = converged(Posterior.before(singles, outcomes, widths.count).under(monotone), ROUNDS)
+    posterior = propagate_expectations(
+        Posterior.before(singles, outcomes, widths.count).under(monotone), ROUNDS
+    )
     if not (joint := [term for term in terms if len(term.columns) > 1]):
         return posterior
     proposals = Proposals(posterior, joint)
     taken = [proposals.take(proposals.estimate(i)) for i in (-proposals.gains).argsort()]
-    return converged(posterior.with_effects([*posterior.effects, *taken]), ROUNDS)
+    return propagate_expectations(posterior.with_estimates([*posterior.estimates, *taken]), ROUNDS)
 
 
 def _with_features(design: Design, additive: Posterior, scope: Scope) -> tuple[Design, Posterior]:
     """Give the scales their steps and special values, and fit again."""
     if not design.scales[scope.allowed].any():
         return design, additive
-    pairs = screened_pairs(design, scope.allowed, additive, _SHARPENED_PAIRS * (scope.width > 1))
-    if not (features := sharp_features(design, additive, pairs, scope.most_levels)):
+    pairs = screen_pairs(design, scope.allowed, additive, _SHARPENED_PAIRS * (scope.width > 1))
+    if not (features := find_sharp_features(design, additive, pairs, scope.most_levels)):
         return design, additive
     design = design.with_features(features)
 
@@ -133,8 +137,8 @@ def _with_features(design: Design, additive: Posterior, scope: Scope) -> tuple[D
         wide = Estimate.at_zero(term, 1.0, means.shape[1]).prior_variances
         return Estimate(term, means, wide + means**2)
 
-    effects = list(map(in_new_basis, additive.effects))
-    return design, converged(additive.with_effects(effects), _STAGE_ROUNDS)
+    estimates = list(map(in_new_basis, additive.estimates))
+    return design, propagate_expectations(additive.with_estimates(estimates), _STAGE_ROUNDS)
 
 
 def _stage(model: Grown, scope: Scope, width: int) -> Grown:
@@ -144,7 +148,7 @@ def _stage(model: Grown, scope: Scope, width: int) -> Grown:
         return model
     proposals = Proposals(posterior, [design.term(cluster) for cluster in clusters])
     worthy = {c: gain for c, gain in zip(clusters, proposals.gains) if gain > _NEGLIGIBLE}
-    known = {own.term.columns: own.gain for own in posterior.effects}
+    known = {estimate.term.columns: estimate.gain for estimate in posterior.estimates}
     held = held_by_tree(replace(scope.search, k=width), worthy, known)
 
     triangulation, taken = copy(triangulation), []
@@ -154,10 +158,14 @@ def _stage(model: Grown, scope: Scope, width: int) -> Grown:
             taken.append(proposals.take(estimate))
     if not taken:
         return model
-    posterior = converged(posterior.with_effects([*posterior.effects, *taken]), _STAGE_ROUNDS)
+    posterior = propagate_expectations(
+        posterior.with_estimates([*posterior.estimates, *taken]), _STAGE_ROUNDS
+    )
     lasting = [
-        own
-        for own in posterior.effects
-        if len(own.term.columns) == 1 or own.is_probable or own.gain > _NEGLIGIBLE / 4
+        estimate
+        for estimate in posterior.estimates
+        if len(estimate.term.columns) == 1
+        or estimate.is_probable
+        or estimate.gain > _NEGLIGIBLE / 4
     ]
-    return Grown(design, posterior, triangulation).with_effects(lasting, scope)
+    return Grown(design, posterior, triangulation).with_estimates(lasting, scope)

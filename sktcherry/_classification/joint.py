@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels import CODE, MISSING, Array, Logs, Probabilities, Sizes, log_sum, propagation
-from .._logit import minimized
-from .._model import Network, Structure, aligned
+from .._kernels import CODE, MISSING, Array, Logs, Probabilities, Sizes, log_sum, message_passing
+from .._logit import minimize
+from .._model import Network, Structure, align
 from ..graph._junction_tree import Cluster, first_holder, holders_of
 
 _WORK = 5e6  # cells times steps
@@ -82,13 +82,13 @@ class _Core:
         views[0] += odds.intercepts
         for columns, table in odds.tables.items():
             step = first_holder(holders, columns)
-            views[step] += aligned(table, [*columns, target], self.families[step])
+            views[step] += align(table, [*columns, target], self.families[step])
         return potentials
 
     def given_class(self, potentials: Logs) -> tuple[Probabilities, Logs]:
         """Return every table's marginal given the class, and each class's log-mass."""
         ones = np.ones(self.n_classes)
-        return propagation.expected_counts(self.structure.layout, potentials, self._rows, ones)
+        return message_passing.expected_counts(self.structure.layout, potentials, self._rows, ones)
 
     def conditionals(self, potentials: Logs) -> list[Logs]:
         """Return log P(variable | parents) of each step, by summing the last ones out first."""
@@ -98,7 +98,7 @@ class _Core:
             table -= message[..., None]
             if parents:
                 step = first_holder(holders, parents)
-                tables[step] += aligned(message, parents, self.families[step])
+                tables[step] += align(message, parents, self.families[step])
         return tables
 
     def by_class(self, flat: Probabilities) -> Probabilities:
@@ -106,7 +106,7 @@ class _Core:
         tables = self.structure.split(flat)
         return np.hstack([table.reshape(self.n_classes, -1) for table in tables])
 
-    def shifted(self, potentials: Logs, g: Logs) -> Logs:
+    def shift(self, potentials: Logs, g: Logs) -> Logs:
         """Add class-free tables."""
         result = potentials.copy()
         parts = np.split(g, np.cumsum(self._sizes)[:-1])
@@ -131,7 +131,7 @@ class _Core:
         wanted_shares = (1 - self.floor) * of_generative + self.floor * uniform
 
         def minus_objective(g: Logs) -> tuple[float, Array]:
-            marginals, log_masses = self.given_class(self.shifted(potentials, g))
+            marginals, log_masses = self.given_class(self.shift(potentials, g))
             log_total = log_sum(log_masses, 0)
             class_shares = np.exp(log_masses - log_total)  # P(y)
             shares = np.einsum("c,ci", class_shares, self.by_class(marginals))
@@ -139,8 +139,8 @@ class _Core:
 
         n_steps = int(np.clip(_WORK / self.structure.n_cells, *_STEPS))
         scales = 1 / (wanted_shares + uniform / 10)  # about one over each cell's curvature
-        g = minimized(minus_objective, np.zeros(len(uniform)), scales.__mul__, n_steps)
-        return self.shifted(potentials, g)
+        g = minimize(minus_objective, np.zeros(len(uniform)), scales.__mul__, n_steps)
+        return self.shift(potentials, g)
 
     def match_prior(self, potentials: Logs) -> Logs:
         """Move g until the classes' masses are in proportion to the prior, where that can be."""
@@ -152,7 +152,7 @@ class _Core:
                 break
             step = _least_move(self.by_class(marginals), errors)
             for length in (1, 0.25, 0.05):
-                moved = self.shifted(potentials, length * step)
+                moved = self.shift(potentials, length * step)
                 new_marginals, new_errors = self._mismatch(moved)
                 if np.square(new_errors).sum() < np.square(errors).sum():
                     break

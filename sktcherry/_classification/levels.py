@@ -60,9 +60,11 @@ def with_finer_levels(
 
     The columns of the strongest have their levels doubled first, for as long as the tree has room.
     """
-    joint = [own for own in posterior.effects if len(own.term.columns) > 1]
-    strongest_first = sorted(joint, key=lambda own: -round(own.gain, 6))
-    columns = dict.fromkeys(column for own in strongest_first for column in own.term.columns)
+    joint = [estimate for estimate in posterior.estimates if len(estimate.term.columns) > 1]
+    strongest_first = sorted(joint, key=lambda estimate: -round(estimate.gain, 6))
+    columns = dict.fromkeys(
+        column for estimate in strongest_first for column in estimate.term.columns
+    )
     cards = [*design.coarse_cards.tolist(), posterior.outcomes.n_classes]
 
     def sizes(clusters: Iterable[Cluster]) -> list[int]:
@@ -76,9 +78,9 @@ def with_finer_levels(
     while waiting:
         column = waiting.popleft()
         before = cards[column]
-        groups = _halved(finer.get(column, design.groups[column]))
+        groups = _halve(finer.get(column, design.groups[column]))
         cards[column] = int(groups[-1]) + 1
-        widest = max(sizes(own.term.columns for own in joint))
+        widest = max(sizes(estimate.term.columns for estimate in joint))
         if cards[column] > before and sum(sizes(tree)) <= room and widest <= MAX_TERM_CELLS:
             finer[column] = groups
             waiting.append(column)
@@ -86,15 +88,17 @@ def with_finer_levels(
             cards[column] = before
     if not finer:
         return design, posterior
-    design = design.regrouped(finer)
-    effects = [
-        own._replace(term=design.term(own.term.columns)) if len(own.term.columns) > 1 else own
-        for own in posterior.effects
+    design = design.regroup(finer)
+    estimates = [
+        estimate._replace(term=design.term(estimate.term.columns))
+        if len(estimate.term.columns) > 1
+        else estimate
+        for estimate in posterior.estimates
     ]
-    return design, posterior.with_effects(effects)
+    return design, posterior.with_estimates(estimates)
 
 
-def _halved(groups: Positions) -> Positions:
+def _halve(groups: Positions) -> Positions:
     """Cut each run of levels in the middle."""
     sizes = np.bincount(groups)
     places = np.arange(len(groups)) - (np.cumsum(sizes) - sizes)[groups]  # within the run
@@ -108,7 +112,7 @@ def _commonest_apart(counts: Counts, n_apart: int) -> Positions:
     return np.where(is_apart, np.cumsum(is_apart) - 1, n_apart)
 
 
-def counted_refinements(
+def count_refinements(
     sample: Sample, groups: Mapping[int, Positions], by_class: Collection[int]
 ) -> dict[int, Refinement]:
     """Estimate P(fine level | coarse level) from the rows, and for some columns given the class."""
@@ -123,11 +127,11 @@ def counted_refinements(
         counts = np.array([tables[column] for column in columns]) / sample.design_effect
         scales = (0, n_ordered)[-len(shape) :]
         for column, shares in zip(columns, choose_shrinkages(counts, None, scales, 1, 1).estimate):
-            logs, own = (
+            logs, runs = (
                 np.log(np.broadcast_to(shares, (sample.cards[-1], shape[-1]))),
                 groups[column],
             )
-            refinements[column] = Refinement(own, logs - log_group_sums(logs, own)[:, own])
+            refinements[column] = Refinement(runs, logs - log_group_sums(logs, runs)[:, runs])
     return {column: refinements[column] for column in groups}
 
 
@@ -149,7 +153,7 @@ def split_effect(effect: Array, plain: Refinement, log_prior: Logs) -> tuple[Arr
     """
     groups, by_class = plain.groups, effect.T
     plain_shares = np.exp(plain.log_shares[0])  # (fine levels,) the same in every class
-    means = np.array([np.bincount(groups, plain_shares * own) for own in by_class])
+    means = np.array([np.bincount(groups, plain_shares * of_class) for of_class in by_class])
     within = by_class - means[:, groups]  # (classes, fine levels)
     class_free = log_sum(within + log_prior[:, None], 0)
     log_shares = plain.log_shares + within - class_free

@@ -18,7 +18,7 @@ from scipy.special import log_softmax
 
 from .._counting import Sample
 from .._kernels import CODE, MISSING, Array
-from .._logit import Posterior, minimized
+from .._logit import Posterior, minimize
 from .._model import ClassModel
 from .joint import LogOdds, with_log_odds
 from .levels import split_effect
@@ -32,7 +32,7 @@ _SCALES = 0.7 ** np.arange(1, 7)
 _MOST_CELLS = 1 << 17  # of a tree for which scales are tried
 
 
-def refitted(counted: ClassModel, posterior: Posterior) -> ClassModel:
+def refit_tree(counted: ClassModel, posterior: Posterior) -> ClassModel:
     """Put the fine part of each column's effect into its refinement, and the rest into the tree."""
     tables, refinements = tables_of(posterior), dict(counted.refinements)
     for column, plain in counted.refinements.items():
@@ -44,11 +44,11 @@ def refitted(counted: ClassModel, posterior: Posterior) -> ClassModel:
     return ClassModel(with_log_odds(counted.network, odds, n_rows), refinements)
 
 
-def toned_down(
+def refit_for_missing_values(
     counted: ClassModel, posterior: Posterior, rows: Sample
 ) -> tuple[ClassModel, Posterior]:
     """Lower the scale while that pays, until missing values cost no more than under counts."""
-    best = refitted(counted, posterior), posterior
+    best = refit_tree(counted, posterior), posterior
     if counted.network.structure.n_cells > _MOST_CELLS:
         return best
     missing_loss, n_rows = _missing_loss_on(rows), posterior.outcomes.weights.sum()
@@ -56,19 +56,19 @@ def toned_down(
     for scale in _SCALES:
         if best_with_missing <= low_enough:
             break
-        lower = _scaled(posterior, scale)
+        lower = _scale(posterior, scale)
         nats = posterior.outcomes.divergence(posterior.log_odds, lower.log_odds)
         needed = (nats - best_nats) / n_rows / _MISSING_WEIGHT  # of the loss with missing values
         if nats > _AFFORDABLE or needed >= best_with_missing - low_enough:
             break
-        model = refitted(counted, lower)
+        model = refit_tree(counted, lower)
         if (with_missing := missing_loss(model)) > best_with_missing - needed:
             break
         best, best_nats, best_with_missing = (model, lower), nats, with_missing
     return best
 
 
-def _scaled(posterior: Posterior, scale: float) -> Posterior:
+def _scale(posterior: Posterior, scale: float) -> Posterior:
     """Scale the effects, and fit the intercept again so that the mean probabilities stay."""
     means, log_odds = scale * posterior.means, scale * posterior.log_odds
 
@@ -77,7 +77,7 @@ def _scaled(posterior: Posterior, scale: float) -> Posterior:
         return residuals.loss, -residuals.gradients.sum(axis=0)
 
     steps = 1 / (posterior.row_hessians.sum(axis=0) + 1)
-    means[0] += minimized(objective, np.zeros(len(steps)), steps.__mul__, n_steps=20)
+    means[0] += minimize(objective, np.zeros(len(steps)), steps.__mul__, n_steps=20)
     return posterior.with_coefficients(means, scale**2 * posterior.prior_variances)
 
 

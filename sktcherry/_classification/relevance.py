@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._kernels import Array, Positions, Probabilities
-from .._logit import Estimate, Posterior, converged
+from .._logit import Estimate, Posterior, propagate_expectations
 
 #: The nats that a classifier gives up to leave its least useful columns out: over all rows, or for
 #: each row if that is more. Without the second, a long table keeps noise for a gain that none sees.
@@ -37,29 +37,31 @@ class Relevance:
         cls, kept: Collection[int], sizes: Array, inclusions: Probabilities, first: Collection[int]
     ) -> Relevance:
         """Rank the kept columns by their sizes, after the `first`, and the rest by probability."""
-        is_kept, is_first = (np.isin(np.arange(len(sizes)), list(own)) for own in (kept, first))
-        own = sizes * is_kept
-        keys = [sizes, np.nan_to_num(inclusions), own, is_first & is_kept, is_kept]
+        is_kept, is_first = (
+            np.isin(np.arange(len(sizes)), list(columns)) for columns in (kept, first)
+        )
+        kept_sizes = sizes * is_kept
+        keys = [sizes, np.nan_to_num(inclusions), kept_sizes, is_first & is_kept, is_kept]
         order = np.lexsort([-np.round(key * 1.0, 6) for key in keys])
-        importances = own / (own.sum() or 1)
+        importances = kept_sizes / (kept_sizes.sum() or 1)
         return cls(np.flatnonzero(is_kept), importances, np.argsort(order) + 1, inclusions)
 
-    def relabelled(self, names: Positions) -> Relevance:
+    def relabel(self, names: Positions) -> Relevance:
         """Call each column c ``names[c]``."""
         places = np.argsort(names)
-        by_column = (own[places] for own in (self.importances, self.ranking, self.inclusions))
+        by_column = (values[places] for values in (self.importances, self.ranking, self.inclusions))
         return Relevance(np.sort(names[self.informative]), *by_column)
 
 
-def inclusions_of(effects: Sequence[Estimate], n_columns: int) -> Probabilities:
+def inclusions_of(estimates: Sequence[Estimate], n_columns: int) -> Probabilities:
     """Return the probability that each column is in some term that is present."""
     absences = np.ones(n_columns)
-    for estimate in effects:
+    for estimate in estimates:
         absences[list(estimate.term.columns)] *= 1 - estimate.inclusion
     return 1 - absences
 
 
-def probable(inclusions: Probabilities, fdr: float | None) -> set[int]:
+def probable_columns(inclusions: Probabilities, fdr: float | None) -> set[int]:
     """Return the columns that are likelier real than not, or the most that an `fdr` allows."""
     if fdr is None:
         return set(np.flatnonzero(inclusions > 0.5).tolist())
@@ -70,26 +72,26 @@ def probable(inclusions: Probabilities, fdr: float | None) -> set[int]:
 
 def with_redundant(kept: set[int], claims: Posterior, inclusions: Probabilities) -> set[int]:
     """Add one of any columns that are so alike that none is probable, although one of them is."""
-    without = claims.with_effects(within(claims.effects, kept))
+    without = claims.with_estimates(within(claims.estimates, kept))
     doubtful = [column for column in np.flatnonzero(inclusions).tolist() if column not in kept]
     n_failed = 0
     while inclusions[doubtful].sum() > 0.5 and n_failed < _MOST_FAILED:
         unexplained = contributions(claims, len(inclusions), beyond=without.log_odds)
         column = max(doubtful, key=unexplained.round(9).item)
         doubtful.remove(column)
-        effects = within(claims.effects, kept | {column})
-        trial = converged(claims.with_effects(effects), n_rounds=3, to_claim=True)
-        if inclusions_of(trial.effects, len(inclusions))[column] > _SURE:
+        estimates = within(claims.estimates, kept | {column})
+        trial = propagate_expectations(claims.with_estimates(estimates), n_rounds=3, to_claim=True)
+        if inclusions_of(trial.estimates, len(inclusions))[column] > _SURE:
             kept, without = kept | {column}, trial
         else:
             n_failed += 1
     return kept
 
 
-def helpful(posterior: Posterior, inclusions: Probabilities) -> set[int]:
+def columns_to_predict_with(posterior: Posterior, inclusions: Probabilities) -> set[int]:
     """Leave out the weakest columns, as long as all rows together are expected to lose little."""
     gains = np.where(inclusions > 0.5, np.inf, 0)
-    for estimate in posterior.effects:
+    for estimate in posterior.estimates:
         gains[list(estimate.term.columns)] += estimate.gain
     affordable = max(_AFFORDABLE, _AFFORDABLE_PER_ROW * posterior.outcomes.weights.sum())
     rising = np.argsort(gains.round(9), kind="stable").tolist()
@@ -106,14 +108,17 @@ def helpful(posterior: Posterior, inclusions: Probabilities) -> set[int]:
 
 def _loss_without(posterior: Posterior, columns: set[int]) -> float:
     """Return the nats that all rows are expected to lose if some columns' terms are set to 0."""
-    means = [own.means * columns.isdisjoint(own.term.columns) for own in posterior.estimates]
+    means = [
+        estimate.means * columns.isdisjoint(estimate.term.columns)
+        for estimate in posterior.with_intercept
+    ]
     log_odds = posterior.terms.on_rows(np.concatenate(means))
     return posterior.outcomes.divergence(posterior.log_odds, log_odds)
 
 
-def within(effects: Sequence[Estimate], columns: set[int]) -> list[Estimate]:
+def within(estimates: Sequence[Estimate], columns: set[int]) -> list[Estimate]:
     """Return the terms that have no other columns."""
-    return [own for own in effects if columns.issuperset(own.term.columns)]
+    return [estimate for estimate in estimates if columns.issuperset(estimate.term.columns)]
 
 
 def contributions(posterior: Posterior, n_columns: int, beyond: Array | None = None) -> Array:
@@ -126,6 +131,6 @@ def contributions(posterior: Posterior, n_columns: int, beyond: Array | None = N
         beyond = np.tile(outcomes.base_log_odds, (len(outcomes.classes), 1))
     by_term = terms.sums(terms.project(outcomes.residuals(beyond).gradients) * posterior.means)
     result = np.zeros(n_columns)
-    for term, own in zip(terms[1:], by_term[1:]):
-        result[list(term.columns)] += abs(own) / len(term.columns)
+    for term, size in zip(terms[1:], by_term[1:]):
+        result[list(term.columns)] += abs(size) / len(term.columns)
     return result

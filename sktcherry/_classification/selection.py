@@ -8,19 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._counting import Sample, entropy, regrouped
-from .._logit import Design, Outcomes, Posterior, converged
+from .._counting import Sample, entropy, regroup
+from .._logit import Design, Outcomes, Posterior, propagate_expectations
 from ..graph._junction_tree import Cluster, maximal
-from .blanket import averaged_with_network
-from .copies import copies_among, divided
-from .growth import ROUNDS, Grown, Scope, grown
+from .blanket import average_with_network
+from .copies import copies_among, split_among_copies
+from .growth import ROUNDS, Grown, Scope, grow_terms
 from .levels import groups_for_counting
 from .relevance import (
     Relevance,
+    columns_to_predict_with,
     contributions,
-    helpful,
     inclusions_of,
-    probable,
+    probable_columns,
     with_redundant,
     within,
 )
@@ -46,7 +46,7 @@ class Selection(NamedTuple):
     relevance: Relevance
 
 
-def selected(
+def select_columns(
     rows: Sample, design: Design, outcomes: Outcomes, scope: Scope, purpose: Purpose
 ) -> Selection:
     """Select among the columns of some rows, which the design and the outcomes describe."""
@@ -54,28 +54,30 @@ def selected(
     held = scope.monotone.directions if scope.monotone else ()
     copies = copies_among(design, scope.allowed, required.union(held))
     scope = scope._replace(allowed=[first for first, *_ in copies])
-    model = grown(design, outcomes, scope)
-    claims = converged(model.posterior, ROUNDS, to_claim=True)
-    inclusions = inclusions_of(claims.effects, len(design))
+    model = grow_terms(design, outcomes, scope)
+    claims = propagate_expectations(model.posterior, ROUNDS, to_claim=True)
+    inclusions = inclusions_of(claims.estimates, len(design))
     if purpose.is_strict:
-        coarse = regrouped(rows, groups_for_counting(design))
-        inclusions = averaged_with_network(claims, coarse, scope.allowed)
+        coarse = regroup(rows, groups_for_counting(design))
+        inclusions = average_with_network(claims, coarse, scope.allowed)
 
     sizes = contributions(model.posterior, len(design))
     if purpose.predicts:
-        kept = required | helpful(model.posterior, inclusions)
-        effects = within(model.posterior.effects, kept)
+        kept = required | columns_to_predict_with(model.posterior, inclusions)
+        estimates = within(model.posterior.estimates, kept)
     else:
-        kept = required | probable(inclusions, purpose.fdr)
+        kept = required | probable_columns(inclusions, purpose.fdr)
         kept = with_redundant(kept, claims, inclusions) if purpose.fdr is None else kept
-        effects = [own for own in within(claims.effects, kept) if own.is_probable]
-    model = model.with_effects(effects, scope)
+        estimates = [
+            estimate for estimate in within(claims.estimates, kept) if estimate.is_probable
+        ]
+    model = model.with_estimates(estimates, scope)
     triangulation = _with_stand_ins(model, scope, kept) if purpose.predicts else model.triangulation
     clusters = maximal([*triangulation.clusters, *((column,) for column in sorted(kept))])
 
     linked = {a for a, b in scope.search.links.required if b == len(design)}
     first = linked if purpose.is_strict else ()
-    relevance = Relevance.of(kept, sizes, divided(inclusions, copies), first)
+    relevance = Relevance.of(kept, sizes, split_among_copies(inclusions, copies), first)
     return Selection(model.design, model.posterior, clusters, relevance)
 
 

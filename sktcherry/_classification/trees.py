@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._counting import Costs, HoldOut, Sample, View, coarsened
+from .._counting import Costs, HoldOut, Sample, View, coarsen
 from .._learning import FittedTree, Learner
 from .._model import Structure
 from .._search import Constrained, Found, Links, UnmetLinksError, grow
@@ -65,7 +65,7 @@ def nominations(learner: Learner, sample: Sample, k: int | None) -> Families:
         affordable = int(_QUICK / max(comb(len(sample.cards) - 1, 3), 1))
         is_quick = affordable >= min(len(sample), _FEWEST_ROWS)
         k, n_rows = (4, min(affordable, n_rows)) if is_quick else (3, n_rows)
-    rows = coarsened(HoldOut(sample).thinned(n_rows), _NOMINATING_LEVELS)
+    rows = coarsen(HoldOut(sample).thin(n_rows), _NOMINATING_LEVELS)
     most_levels_first, n_classes = np.sort(rows.cards[:-1])[::-1], rows.cards[-1]
     while k > 2 and most_levels_first[: k - 1].prod(dtype=float) * n_classes > CLUSTER_CELLS:
         k -= 1
@@ -85,7 +85,7 @@ def tree_around(
     """
     target, k = len(sample.cards) - 1, min(learner.search.k, _OUTER_ORDER)
     by_bic = replace(learner, search=replace(learner.search, k=k, criterion="bic"))
-    rows = HoldOut(sample).thinned(_SEARCHED_ROWS)
+    rows = HoldOut(sample).thin(_SEARCHED_ROWS)
     independent = replace(rows, weights=rows.weights / rows.design_effect, design_effects=None)
     costs: Costs = View(by_bic.costs(independent), np.arange(target))
     if constraints := learner.search.links.without(target):
@@ -122,12 +122,14 @@ def constrained_columns(
     among = constraints.without(target)
     clusters: list[Cluster] = [(column,) for column in sorted(forced)]
     for part in connected_parts(among.required):
-        own = replace(among, required=frozenset(pair for pair in among.required if pair[0] in part))
+        of_part = replace(
+            among, required=frozenset(pair for pair in among.required if pair[0] in part)
+        )
         with suppress(UnmetLinksError):
             if barred.isdisjoint(part):
-                clusters += own.triangulation(width)
+                clusters += of_part.triangulation(width)
                 continue
         if len(forced & part) > 1:
-            raise UnmetLinksError(sorted(own.required))
+            raise UnmetLinksError(sorted(of_part.required))
         barred |= part - forced
     return maximal(clusters), barred

@@ -39,7 +39,7 @@ class Triangulation:
         """Keep only the links of some terms, in clusters that are no wider than these."""
         other, width = copy(self), max(map(len, self.clusters), default=1)
         other.links = defaultdict(set, adjacency(terms))
-        clusters = self._triangulated(other.links, width) if terms else []
+        clusters = self._triangulate(other.links, width) if terms else []
         if clusters is None or not self._is_affordable(clusters):
             parts = (tuple(v for v in cluster if v in other.links) for cluster in self.clusters)
             clusters = maximal([part for part in parts if part])
@@ -56,14 +56,14 @@ class Triangulation:
         for column in columns:
             links[column].update(other for other in columns if other != column)
         if not self.holds(columns):
-            clusters = self._triangulated(links, width)
+            clusters = self._triangulate(links, width)
             if clusters is None or not self._is_affordable(clusters):
                 return False
             self.clusters = clusters
         self.links = links
         return True
 
-    def _triangulated(self, links: Mapping[int, set[int]], width: int) -> list[Cluster] | None:
+    def _triangulate(self, links: Mapping[int, set[int]], width: int) -> list[Cluster] | None:
         """Remove the columns in turn, always the one whose neighbours need fewest new links."""
 
         def is_allowed(cluster: Collection[int]) -> bool:

@@ -1,7 +1,7 @@
 """From codes to counts and entropies, in batches."""
 
 from .canonical import canonical_levels, canonical_order, with_canonical_rows
-from .coarse import coarse_levels, coarsened, in_groups, levels_per_axis, merged_along, regrouped
+from .coarse import coarse_levels, coarsen, in_groups, levels_per_axis, merge_along, regroup
 from .costs import TOLERANCE, Costs, Derived, Memo, Pairs, RowCosts, View, skipping
 from .entropy import entropy, family_informations, informations
 from .finer import finer_gains
@@ -33,7 +33,7 @@ __all__ = [
     "canonical_levels",
     "canonical_order",
     "coarse_levels",
-    "coarsened",
+    "coarsen",
     "entropy",
     "extend_later",
     "family_informations",
@@ -43,10 +43,10 @@ __all__ = [
     "in_groups",
     "informations",
     "levels_per_axis",
-    "merged_along",
+    "merge_along",
     "prefix_chunks",
     "rank",
-    "regrouped",
+    "regroup",
     "row_blocks",
     "row_hashes",
     "skipping",

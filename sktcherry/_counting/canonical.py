@@ -55,12 +55,12 @@ def canonical_levels(sample: Sample) -> list[Positions]:
     for block, weights in sample.blocks():
         codes = np.maximum(block, MISSING).T
         # An arbitrary number for each row, which depends only on how common its values are.
-        of_rows = weights * np.sin(sum(root[own] for root, own in zip(roots, codes)))
-        for of_levels, own in zip(marks, codes):
-            of_levels += np.bincount(own + 1, of_rows, len(of_levels) + 1)[1:]
+        of_rows = weights * np.sin(sum(root[column] for root, column in zip(roots, codes)))
+        for of_levels, column in zip(marks, codes):
+            of_levels += np.bincount(column + 1, of_rows, len(of_levels) + 1)[1:]
     return [
-        np.arange(len(counts)) if is_scale else np.lexsort([own.round(6), counts.round(6)])
-        for counts, own, is_scale in zip(marginals, marks, sample.scales)
+        np.arange(len(counts)) if is_scale else np.lexsort([of_levels.round(6), counts.round(6)])
+        for counts, of_levels, is_scale in zip(marginals, marks, sample.scales)
     ]
 
 

@@ -33,7 +33,7 @@ def coarse_levels(counts: Counts, n_ordered: int, most: int) -> Positions:
     return np.concatenate([runs, runs[-1] + 1 + np.arange(len(counts) - n_ordered)])
 
 
-def merged_along(table: Counts, axis: int, n_ordered: int, most: int) -> Counts:
+def merge_along(table: Counts, axis: int, n_ordered: int, most: int) -> Counts:
     """Add up a table's neighbouring levels along one axis, to at most `most` ordered ones."""
     other_axes = tuple(a for a in range(table.ndim) if a != axis)
     runs = coarse_levels(table.sum(axis=other_axes), n_ordered, most)
@@ -47,17 +47,17 @@ def in_groups(codes: Codes, groups: Positions) -> Codes:
     return np.append(groups, MISSING)[np.maximum(codes, MISSING)]
 
 
-def coarsened(sample: Sample, most: int) -> Sample:
+def coarsen(sample: Sample, most: int) -> Sample:
     """Return rows with at most `most` levels along each scale, and with the scales forgotten."""
     wide = np.flatnonzero(sample.scales > most)
     if not len(wide):
         return sample
     marginals = zip(wide.tolist(), sample.marginals(wide))
     groups = {v: coarse_levels(counts, sample.scales[v], most) for v, counts in marginals}
-    return replace(regrouped(sample, groups), ordered=None)
+    return replace(regroup(sample, groups), ordered=None)
 
 
-def regrouped(sample: Sample, groups: Mapping[int, Positions]) -> Sample:
+def regroup(sample: Sample, groups: Mapping[int, Positions]) -> Sample:
     """Map the levels of some variables to fewer."""
     if not groups:
         return sample

@@ -34,13 +34,13 @@ Indices = Sequence[int] | Array
 class Extended(NamedTuple):
     """The costs of m separators and c candidates."""
 
-    own: Bits  # (m,) of each separator alone
+    alone: Bits  # (m,) of each separator alone
     joint: Bits  # (m, c) of each separator with each candidate
 
     @property
     def conditional(self) -> Bits:
         """cost(candidate | separator), as (m, c)."""
-        return self.joint - self.own[:, None]
+        return self.joint - self.alone[:, None]
 
 
 class Costs(ABC):
@@ -63,12 +63,12 @@ class Costs(ABC):
         Separator i skips the first ``first[i]`` candidates, which cost infinity. A candidate
         inside the separator gets a meaningless cost.
         """
-        own, joint = self._extend(
+        alone, joint = self._extend(
             np.ascontiguousarray(separators, np.intp),
             np.ascontiguousarray(candidates, np.intp),
             np.zeros(len(separators), np.intp) if first is None else first,
         )
-        return Extended(own, joint)
+        return Extended(alone, joint)
 
     @abstractmethod
     def _extend(self, separators: Array, candidates: Array, first: Array) -> tuple[Array, Array]:
@@ -76,7 +76,7 @@ class Costs(ABC):
 
     def of(self, variables: Indices) -> float:
         """Return the cost of one set."""
-        return float(self.extend([variables], []).own[0])
+        return float(self.extend([variables], []).alone[0])
 
     def for_triples(self) -> Costs:
         """Return costs of sets that are good enough to nominate triples, and may be quicker."""
@@ -138,7 +138,7 @@ class RowCosts(CountedCosts):
         if self._sample is None:
             return View(self, variables)
         few = copy(self)
-        rows = self._sample.with_variables(variables).merged()
+        rows = self._sample.with_variables(variables).merge()
         few.cards, few.store, few.nanoseconds = rows.cards, dense_store(rows), float(len(rows))
         vars(few).pop("singles", None)
         return few
@@ -210,8 +210,8 @@ class View(Derived):
 
     def _extend(self, separators: Array, candidates: Array, first: Array) -> tuple[Array, Array]:
         outer = np.hstack([np.tile(self.given, (len(separators), 1)), self.variables[separators]])
-        own, joint = self.costs.extend(outer, self.variables[candidates], first)
-        return own - self._offset, joint - self._offset
+        alone, joint = self.costs.extend(outer, self.variables[candidates], first)
+        return alone - self._offset, joint - self._offset
 
 
 class Pairs(Derived):
@@ -245,8 +245,8 @@ class Memo(Derived):
         new = list(dict.fromkeys(s for s in separators if s not in self._known))
         for size in set(map(len, new)):
             batch = [s for s in new if len(s) == size]
-            own, joint = self.costs.extend(batch, np.arange(len(self)))
-            self._known.update(zip(batch, np.column_stack([joint, own])))
+            alone, joint = self.costs.extend(batch, np.arange(len(self)))
+            self._known.update(zip(batch, np.column_stack([joint, alone])))
         return [self._known[s] for s in separators]
 
     def parent_gains(self, child: int, parents: tuple[int, ...] = ()) -> Array:

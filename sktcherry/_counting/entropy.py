@@ -20,11 +20,11 @@ def entropy(table: Counts) -> float:
 def informations(tables: Counts) -> Array:
     """Return, for a stack of tables, the mutual information of the last axis and the others."""
     joint = tables.reshape(len(tables), -1, tables.shape[-1])
-    parents, own = joint.sum(axis=2), joint.sum(axis=1)
-    totals = own.sum(axis=1)
+    parents, children = joint.sum(axis=2), joint.sum(axis=1)
+    totals = children.sum(axis=1)
     table, parent, level = np.unravel_index(np.flatnonzero(joint > 0), joint.shape)
     counts = joint[table, parent, level]
-    ratios = counts / parents[table, parent] * totals[table] / own[table, level]
+    ratios = counts / parents[table, parent] * totals[table] / children[table, level]
     bits = np.bincount(table, counts * np.log2(ratios), len(tables))
     return np.maximum(bits, 0) / np.where(totals > 0, totals, 1)
 
@@ -47,6 +47,8 @@ def family_informations(sample: Sample, families: Sequence[Sequence[int]]) -> Bi
         is_whole = codes.min(axis=0) >= 0
         cells = np.ravel_multi_index(tuple(codes[:, is_whole]), tuple(cards))
         parts = (*np.divmod(cells, cards[-1]), cells)
-        of_parents, of_own, of_all = (entropy_of(part, sample.weights[is_whole]) for part in parts)
-        result[i] = max(of_parents + of_own - of_all, 0)
+        of_parents, of_child, of_all = (
+            entropy_of(part, sample.weights[is_whole]) for part in parts
+        )
+        result[i] = max(of_parents + of_child - of_all, 0)
     return result

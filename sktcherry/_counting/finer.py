@@ -37,12 +37,12 @@ def finer_gains(
         cards=np.append(coarse.cards, [codes.max() + 1 for codes in fine_codes]),
         ordered=None,
     )
-    both = HoldOut(both.merged()).thinned(SEARCHED_ROWS)
+    both = HoldOut(both.merge()).thin(SEARCHED_ROWS)
     store, _ = code_store(both, [], coarsen=False)
     finest = np.arange(d)  # where each variable's finest levels are stored
     for i in np.argsort(both.cards[d:], kind="stable").tolist():
         finest[variables[i]] = d + i
-    is_near = None if for_last or d <= WIDE else neighbours(coarse.merged(), coarse.marginals())
+    is_near = None if for_last or d <= WIDE else neighbours(coarse.merge(), coarse.marginals())
     if is_near is None:
         is_near = np.tile(np.arange(d) >= (d - 1) * for_last, (d, 1))
     np.fill_diagonal(is_near, False)
@@ -59,7 +59,9 @@ def finer_gains(
 
 
 def _some_rows(store: CodeStore, rows: Positions) -> CodeStore:
-    weights, leaving = (own[rows] if len(own) else own for own in (store.weights, store.leaving))
+    weights, leaving = (
+        values[rows] if len(values) else values for values in (store.weights, store.leaving)
+    )
     return store._replace(columns=store.columns.take(rows, 1), weights=weights, leaving=leaving)
 
 

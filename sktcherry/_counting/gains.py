@@ -123,7 +123,12 @@ class Gains(Costs):
             if len(self._known) * len(self) > CACHED_CELLS:
                 self._known = {(): self._known[()]}
             batch = list(zip(keys[start : start + step], first[start : start + step].tolist()))
-            self._score([(own, self._near_to(own, candidates[skip:])) for own, skip in batch])
+            self._score(
+                [
+                    (separator, self._near_to(separator, candidates[skip:]))
+                    for separator, skip in batch
+                ]
+            )
             for row, (separator, skip) in zip(costs[start:], batch):
                 wanted = candidates[skip:]
                 bits = self._known_gains(separator, wanted) / (self.total * log(2))
@@ -192,7 +197,7 @@ class Gains(Costs):
 
     def _increments(self, calls: list[_Call]) -> list[Array]:
         """Return, for each call, its candidates' increments and strengths as (2, c)."""
-        measure = partial(_measured, self.store, _MEASURES[self.criterion])
+        measure = partial(_measure, self.store, _MEASURES[self.criterion])
         n_tables = sum(len(call.candidates) + len(call.separator) for call in calls)
         work = self.nanoseconds * n_tables
         if len(calls) == 1:
@@ -236,7 +241,7 @@ def _smaller(separator: Cluster) -> list[Cluster]:
     return [separator[:u] + separator[u + 1 :] for u in range(len(separator))]
 
 
-def _measured(store: CodeStore, measure: int, call: _Call) -> Array:
+def _measure(store: CodeStore, measure: int, call: _Call) -> Array:
     return np.asarray(incrementing.increments(store, *call, measure))
 
 
@@ -268,5 +273,5 @@ def code_store(
             column[rows] = np.append(levels, card)[codes[v]]
     none = np.empty(0)
     weights = none if (sample.weights == 1).all() else sample.weights
-    leaving = none if (sample.own_weights == 1).all() else sample.weights * sample.own_weights
+    leaving = none if (sample.unit_weights == 1).all() else sample.weights * sample.unit_weights
     return CodeStore(cards, columns, weights, leaving, sample.design_effect), variables

@@ -21,14 +21,14 @@ _SHARED_BY_STRATA = 0.1  # of the rows that thinning keeps, so that no rare clas
 class HoldOut:
     """Draws from a sample.
 
-    `thinned`, `validation` and `bootstrap` take rows that are merged, and so in no user's order.
+    `thin`, `validation` and `bootstrap` take rows that are merged, and so in no user's order.
     `folds` and `at_even_steps` take any, and depend on no order of rows, columns or labels.
     """
 
     def __init__(self, sample: Sample, rng: np.random.Generator | None = None) -> None:
         self._sample, self._rng = sample, rng or np.random.default_rng(sample.seed)
 
-    def thinned(self, most: int, strata: Array | None = None) -> Sample:
+    def thin(self, most: int, strata: Array | None = None) -> Sample:
         """Keep about `most` rows.
 
         Heavy rows, and those of small `strata`, are likelier to stay, and weigh less for it.
@@ -43,7 +43,7 @@ class HoldOut:
         chance = np.minimum(1, most * sample.weights * rate)
         is_kept = self._rng.random(len(sample)) < chance
         scale = min(most * sample.design_effect / sample.total, 1)  # fewer rows must weigh less
-        return sample.reweighted(is_kept * sample.weights / chance * scale)
+        return sample.reweight(is_kept * sample.weights / chance * scale)
 
     def validation(self, fraction: float, fewest: int) -> Weights:
         """Return the weights of a share of the observations, or none if they are too few or all."""
@@ -55,8 +55,8 @@ class HoldOut:
 
     def bootstrap(self) -> Weights:
         """Return the weights of as many observations again, drawn with replacement."""
-        weights, own = self._sample.weights, self._sample.own_weights
-        return self._rng.poisson(weights / own) * own
+        weights, units = self._sample.weights, self._sample.unit_weights
+        return self._rng.poisson(weights / units) * units
 
     def folds(self, n_folds: int) -> Array:
         """Deal the observations out evenly. The (n_folds, n) result adds up to the weights."""
@@ -86,9 +86,9 @@ class HoldOut:
         """Return the merged rows, and each row's place among them."""
         renamed = replace(self._sample, rows=canonical_codes(self._sample))
         in_order = renamed.with_variables(canonical_order(renamed))
-        return in_order.merged(), in_order.groups()[1]
+        return in_order.merge(), in_order.groups()[1]
 
 
 def n_observations(sample: Sample) -> Array:
     """Return the whole number of observations in each row."""
-    return np.maximum(np.ceil(sample.weights / sample.own_weights - 1e-9), 1)
+    return np.maximum(np.ceil(sample.weights / sample.unit_weights - 1e-9), 1)

@@ -28,7 +28,7 @@ class Marginals:
         for key, subset in zip(tables, as_clusters(tables)):
             if subset in self._tables:
                 raise ValueError(f"The marginal of columns {subset} is given twice.")
-            self._tables[subset] = _checked(key, tables[key]).transpose(np.argsort(key))
+            self._tables[subset] = _check_table(key, tables[key]).transpose(np.argsort(key))
         self.order = max(map(len, self._tables))
         self._tables, lower = _split_by_size(self._tables, self.order)
         self.n_variables = max(max(subset) for subset in [*self._tables, *lower]) + 1
@@ -62,8 +62,8 @@ class Marginals:
         seen: dict[Cluster, tuple[Cluster, Array]] = {}
         for subset, table in self._tables.items():
             for shared in combinations(subset, self.order - 1):
-                own = _marginal(table, subset, shared)
-                _agree(subset, own, *seen.setdefault(shared, (subset, own)), shared)
+                margin = _marginal(table, subset, shared)
+                _agree(subset, margin, *seen.setdefault(shared, (subset, margin)), shared)
         for subset, table in lower.items():
             _agree(subset, table, "the larger tables", self._sum(subset), subset)
 
@@ -79,9 +79,9 @@ class MarginalCosts(CountedCosts):
 
     def _sums(self, separators: Array, candidates: Array, first: Array, prior: float) -> Array:
         sums = np.full((len(separators), len(candidates) + 1), -np.inf)
-        for own_costs, separator, skip in zip(sums, separators.tolist(), first):
+        for of_separator, separator, skip in zip(sums, separators.tolist(), first):
             sets = [{*separator, v} for v in candidates[skip:].tolist()] + [set(separator)]
-            own_costs[skip:] = [self._sum(sorted(variables), prior) for variables in sets]
+            of_separator[skip:] = [self._sum(sorted(variables), prior) for variables in sets]
         return sums
 
     def _sum(self, variables: list[int], prior: float) -> float:
@@ -91,7 +91,7 @@ class MarginalCosts(CountedCosts):
         return float((gammaln(table + prior / table.size) - gammaln(prior / table.size)).sum())
 
 
-def _checked(key: Cluster, values: Any) -> Array:
+def _check_table(key: Cluster, values: Any) -> Array:
     try:
         table = np.asarray(values, float)
     except (TypeError, ValueError) as error:

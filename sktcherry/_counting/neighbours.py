@@ -26,7 +26,7 @@ def neighbours(sample: Sample, marginals: list[Counts]) -> Mask | None:
     d = len(sample.cards)
     if (n_closest := max(WIDE**2 // d, FEWEST_NEIGHBOURS)) >= d - 1:
         return None
-    rows = HoldOut(with_canonical_rows(sample)).thinned(_MOST_ROWS)
+    rows = HoldOut(with_canonical_rows(sample)).thin(_MOST_ROWS)
     codes, roots = canonical_codes(rows), np.sqrt(rows.weights)
     features = np.empty((d, _GROUPS - 1, len(rows)), np.float32)
     for v, counts in enumerate(marginals):
@@ -35,8 +35,8 @@ def neighbours(sample: Sample, marginals: list[Counts]) -> Mask | None:
         indicators = groups == np.arange(_GROUPS - 1)[:, None]  # (groups, levels)
         centred = indicators - (indicators @ counts / (counts.sum() or 1))[:, None]
         # A missing value counts as 0.
-        own = np.pad(centred, ((0, 0), (0, 1)))[:, codes[:, v]] * roots
-        features[v] = own / (np.linalg.norm(own, axis=1, keepdims=True) + 1e-9)
+        on_rows = np.pad(centred, ((0, 0), (0, 1)))[:, codes[:, v]] * roots
+        features[v] = on_rows / (np.linalg.norm(on_rows, axis=1, keepdims=True) + 1e-9)
     flat, near = features.reshape(-1, len(rows)), np.zeros((d, d), bool)
     for some in row_blocks(d, d):
         correlations = features[some].reshape(-1, len(rows)) @ flat.T

@@ -98,7 +98,7 @@ class Sample:
         return np.zeros_like(self.cards) if self.ordered is None else self.ordered
 
     @cached_property
-    def own_weights(self) -> Weights:
+    def unit_weights(self) -> Weights:
         """The weight that goes when one observation of each row is left out."""
         return np.minimum(self.weights, 1 if self.design_effects is None else self.design_effects)
 
@@ -153,18 +153,18 @@ class Sample:
             self, rows=self.rows[:n], weights=self.weights[:n], design_effects=design_effects
         )
 
-    def reweighted(self, weights: Array) -> Sample:
+    def reweight(self, weights: Array) -> Sample:
         """Give the rows new weights, and drop those that get none."""
         return self.take(np.flatnonzero(weights > 0), weights[weights > 0])
 
     def where(self, is_kept: Mask) -> Sample:
         """Keep some of the rows."""
-        return self.reweighted(self.weights * is_kept)
+        return self.reweight(self.weights * is_kept)
 
     def with_shares(self, shares: Array) -> Sample:
         """Keep a share of each row, and of each of its observations."""
-        lighter = replace(self, design_effects=self.own_weights * shares)
-        return lighter.reweighted(self.weights * shares)
+        lighter = replace(self, design_effects=self.unit_weights * shares)
+        return lighter.reweight(self.weights * shares)
 
     def with_variable(self, column: Array, card: int, name: object) -> Sample:
         """Add a last variable."""
@@ -202,7 +202,7 @@ class Sample:
         # An unseen label is a missing value like any other.
         return group_by_hash(self.map(lambda codes: row_hashes(np.maximum(codes, MISSING))))
 
-    def merged(self) -> Sample:
+    def merge(self) -> Sample:
         """Merge equal rows, and sort them by a 128-bit hash.
 
         The result does not depend on the order of the rows, or on whether a row was

@@ -56,8 +56,8 @@ def choose_store(sample: Sample, k: int) -> tuple[Store, float]:
         listed = np.inf
     if bits <= min(dense, 2 * listed):
         return bit_store(sample), bits * len(sample) + 4 * cells
-    if len(first_block.merged()) < 0.75 * len(first_block):
-        sample = sample.merged()
+    if len(first_block.merge()) < 0.75 * len(first_block):
+        sample = sample.merge()
     store = sparse_store(sample, modes) if listed < dense / 2 else dense_store(sample)
     return store, min(listed, dense) * len(sample) + 2 * cells * (slots_each + 1)
 

@@ -35,8 +35,8 @@ def costs_of_triples(sample: Sample) -> RowCosts:
     cards = _cards(sample, most_levels)
     while n_rows > fewest and _nanoseconds(cards, n_rows) > affordable:
         n_rows = max(n_rows // 2, fewest)
-    rows = HoldOut(with_canonical_rows(sample)).thinned(n_rows)
-    codes = _reduced(rows, cards)
+    rows = HoldOut(with_canonical_rows(sample)).thin(n_rows)
+    codes = _reduce_levels(rows, cards)
     cards = codes.max(axis=0).astype(np.intp) + 1
     return RowCosts(Sample(codes, n_observations(rows), cards, rows.names), 3, "aic")
 
@@ -52,7 +52,7 @@ def _nanoseconds(cards: Sizes, n_rows: int) -> float:
     return 30 + 2 * cells + n_rows * min(cells / 200, 1)
 
 
-def _reduced(sample: Sample, cards: Sizes) -> Codes:
+def _reduce_levels(sample: Sample, cards: Sizes) -> Codes:
     """Merge neighbours on a scale, and deal labels out by their frequency."""
     codes = canonical_codes(sample)
     for column, counts, n_ordered, card in zip(codes.T, sample.marginals(), sample.scales, cards):

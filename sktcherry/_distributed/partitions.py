@@ -66,16 +66,16 @@ def parts_of(X: Any, y: Any, sample_weight: Any) -> tuple[list[Any], Positions]:
     y and the weights may be in memory or partitioned in any way. They go by position.
     """
     as_written = is_dask(y) or is_dask(sample_weight)
-    pieces, bounds = _measured(X, as_written)
+    pieces, bounds = _measure(X, as_written)
     if X.ndim != 2 or not bounds[-1]:
         raise ValueError(f"X must have 2 dimensions and a row, got {X.ndim} and {bounds[-1]} rows.")
     shuffles = _unordered_shuffles(pieces)
     targets = _cut(y, bounds, shuffles, "y")
     weights = _cut(sample_weight, bounds, shuffles, "sample_weight")
-    return [delayed(Part)(*own) for own in zip(pieces, targets, weights, strict=True)], bounds
+    return [delayed(Part)(*parts) for parts in zip(pieces, targets, weights, strict=True)], bounds
 
 
-def reduced(combine: Callable[..., Any], values: Sequence[Any]) -> Any:
+def reduce_tree(combine: Callable[..., Any], values: Sequence[Any]) -> Any:
     """Combine delayed values a few at a time, in order, so that no worker holds them all."""
     while len(values) > 1:
         starts = range(0, len(values), _FAN_IN)
@@ -83,12 +83,12 @@ def reduced(combine: Callable[..., Any], values: Sequence[Any]) -> Any:
     return values[0]
 
 
-def joined(*parts: Part) -> Part:
+def join_parts(*parts: Part) -> Part:
     """Put parts one after the other."""
     return Part(*(_concatenate(*values) for values in zip(*parts)))
 
 
-def _measured(collection: Any, as_written: bool) -> tuple[list[Any], Positions]:
+def _measure(collection: Any, as_written: bool) -> tuple[list[Any], Positions]:
     """Return the pieces that have rows, each checked against its length, and their bounds."""
     pieces = pieces_of(collection, as_written)
     lengths = np.array(collection.chunks[0] if hasattr(collection, "chunks") else np.nan)
@@ -123,25 +123,27 @@ def _cut(values: Any, bounds: Positions, shuffles: set[str], name: str) -> list[
         return [None] * (len(bounds) - 1)
     pieces: list[Any] = []
     if is_dask(values):
-        pieces, own = _measured(values, as_written=True)
+        pieces, divisions = _measure(values, as_written=True)
     else:
-        own = np.array([0, len(values)])
+        divisions = np.array([0, len(values)])
     if _unordered_shuffles(pieces) != shuffles:
         raise ValueError(
             f"X and {name} cannot be paired: a shuffle, as in merge, sort_values or set_index, "
             "gives its rows in another order each time. Take both as columns of one Dask frame "
             "after that step, or call persist() on the frame first."
         )
-    if own[-1] != bounds[-1]:
-        raise ValueError(f"X has {bounds[-1]:,} rows, but {name} has {own[-1]:,}.")
+    if divisions[-1] != bounds[-1]:
+        raise ValueError(f"X has {bounds[-1]:,} rows, but {name} has {divisions[-1]:,}.")
     if not pieces:
         values = objects(values) if isinstance(values, list | tuple) else values
         return [delayed(_take(values, slice(start, end))) for start, end in pairwise(bounds)]
     cuts = []
     for start, end in pairwise(bounds):
-        overlapping = range(np.searchsorted(own, start, "right") - 1, np.searchsorted(own, end))
+        overlapping = range(
+            np.searchsorted(divisions, start, "right") - 1, np.searchsorted(divisions, end)
+        )
         runs = [
-            delayed(_take)(pieces[i], slice(max(start - own[i], 0), end - own[i]))
+            delayed(_take)(pieces[i], slice(max(start - divisions[i], 0), end - divisions[i]))
             for i in overlapping
         ]
         cuts.append(delayed(_concatenate)(*runs))
@@ -152,7 +154,7 @@ def with_frequencies(parts: list[Any]) -> list[Any]:
     """Scale the weights as `as_frequencies` does in memory, by the sums over all parts."""
     total, squares = np.sum(compute([delayed(_sums)(part) for part in parts]), axis=0)
     scale = frequency_scale(total, squares)
-    return parts if scale == 1 else [delayed(_scaled)(part, scale) for part in parts]
+    return parts if scale == 1 else [delayed(_scale)(part, scale) for part in parts]
 
 
 def _sums(part: Part) -> tuple[float, float]:
@@ -160,7 +162,7 @@ def _sums(part: Part) -> tuple[float, float]:
     return weights.sum(), np.square(weights).sum()
 
 
-def _scaled(part: Part, scale: float) -> Part:
+def _scale(part: Part, scale: float) -> Part:
     return part._replace(weights=np.multiply(part.weights, scale))
 
 

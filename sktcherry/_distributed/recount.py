@@ -40,7 +40,7 @@ def count_part(
         rows = (
             sample
             if (responsibilities == 1).all()
-            else sample.reweighted(sample.weights * responsibilities)
+            else sample.reweight(sample.weights * responsibilities)
         )
         counted.append(_count_tree(network, rows, is_first))
     return counted
@@ -91,14 +91,14 @@ class Recounter:
                 tree.structure,
                 self.smoothing,
                 self.alpha,
-                SufficientStatistics(own.observed, scales),
+                SufficientStatistics(part.observed, scales),
             )
-            for tree, own in zip(start.trees, counted)
+            for tree, part in zip(start.trees, counted)
         ]
         em = EM(smoothers, self.stopping)
-        em.maximize([own.expected for own in counted])
+        em.maximize([part.expected for part in counted])
         while not em.has_ended:
-            em.maximize([own.expected for own in run_pass(em.networks, False)])
+            em.maximize([part.expected for part in run_pass(em.networks, False)])
         return _result(start, em)
 
 

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from .._classification import with_class_weights
-from .._counting import Sample, regrouped
+from .._counting import Sample, regroup
 from .._encoding import UNSEEN, Column
 from .._fitted import Fitted
 from .._kernels import Positions
@@ -25,7 +25,7 @@ from .._learning import FittedMixture, FittedTree
 from .._model import Network
 from .._preparation import equal_rows
 from .._tables import ORDERED_KINDS, Cells, check_weights, read_table, read_vector
-from .partitions import Part, compute, delayed, joined, parts_of, reduced, with_frequencies
+from .partitions import Part, compute, delayed, join_parts, parts_of, reduce_tree, with_frequencies
 from .recount import PartCounts, Recounter, count_part
 
 SAMPLE_ROWS = 200_000  # twice what a search looks at
@@ -50,7 +50,7 @@ class Distributed:
 
     def _draw(self, seed: Callable[[], int]) -> Any:
         if self.n_sampled == self.n_rows:
-            return reduced(joined, self.parts)
+            return reduce_tree(join_parts, self.parts)
         rng = np.random.default_rng(seed())
         chosen = np.sort(rng.choice(self.n_rows, self.n_sampled, replace=False))
         cuts = pairwise(np.searchsorted(chosen, self.bounds))
@@ -58,15 +58,15 @@ class Distributed:
             delayed(Part.take)(part, chosen[first:end] - start)
             for part, start, (first, end) in zip(self.parts, self.bounds, cuts)
         ]
-        return reduced(joined, drawn)
+        return reduce_tree(join_parts, drawn)
 
     def sample(self, seed: Callable[[], int]) -> Part:
         """Return the rows to learn from in memory: the uniform sample, and then the witnesses."""
         if self.n_sampled == self.n_rows:
             return self.drawn(seed)
-        witnesses = reduced(_witnesses, [delayed(_witnesses)(part) for part in self.parts])
+        witnesses = reduce_tree(_witnesses, [delayed(_witnesses)(part) for part in self.parts])
         sample, witnesses = compute([self._draw(seed), witnesses])
-        both = joined(sample, witnesses)
+        both = join_parts(sample, witnesses)
         rows = _witness_rows(both)
         is_witness = np.zeros(len(both.X), bool)
         group = equal_rows(read_table(both.X), None)[1]
@@ -85,7 +85,7 @@ class Distributed:
         def run_pass(networks: Sequence[Network], is_first: bool) -> list[PartCounts]:
             current = delayed(networks)
             counted = [delayed(_count)(sent, current, part, is_first) for part in self.parts]
-            return compute(reduced(_added_by_tree, counted))
+            return compute(reduce_tree(_add_by_tree, counted))
 
         scales = np.append(fitted.encoder.scales, 0) if fitted.target else fitted.encoder.scales
         scales = np.minimum(scales, fitted.tree.structure.cards)
@@ -100,7 +100,7 @@ def mean_over_parts(score: Callable[..., float], X: Any, y: Any, sample_weight: 
     """Return the weighted mean of ``score(X, y, weights)`` over the partitions."""
     sent = delayed([score])
     sums = [delayed(_weighted_score)(sent, part) for part in parts_of(X, y, sample_weight)[0]]
-    total, weight = compute(reduced(_added, sums))
+    total, weight = compute(reduce_tree(_add, sums))
     if not weight:
         raise ValueError("sample_weight must not be all zero.")
     return float(total / weight)
@@ -117,16 +117,16 @@ def _is_weightless(part: Part) -> bool:
     return part.weights is not None and not np.any(part.weights)
 
 
-def _added(*values: Any) -> Any:
+def _add(*values: Any) -> Any:
     return reduce(add, values)
 
 
-def _added_by_tree(*counted: list[PartCounts]) -> list[PartCounts]:
-    return [_added(*of_one_tree) for of_one_tree in zip(*filter(None, counted))]
+def _add_by_tree(*counted: list[PartCounts]) -> list[PartCounts]:
+    return [_add(*of_one_tree) for of_one_tree in zip(*filter(None, counted))]
 
 
 def _witnesses(*parts: Part) -> Part:
-    part = joined(*parts)
+    part = join_parts(*parts)
     return part.take(_witness_rows(part))
 
 
@@ -168,10 +168,10 @@ def _count(
 ) -> list[PartCounts]:
     if _is_weightless(part):
         return []
-    return count_part(networks, _as_mixture(fitted), _encoded(fitted, part), is_first)
+    return count_part(networks, _as_mixture(fitted), _encode(fitted, part), is_first)
 
 
-def _encoded(fitted: Fitted, part: Part) -> Sample:
+def _encode(fitted: Fitted, part: Part) -> Sample:
     """Encode a partition as the sample was, with any target last."""
     encoder = replace(fitted.encoder, handle_unknown="ignore")
     sample = encoder.sample(
@@ -186,8 +186,10 @@ def _encoded(fitted: Fitted, part: Part) -> Sample:
         cells = _target_cells(part)
         classes = cells.per_cell(Column(target.classes).encode(cells.values)[0], UNSEEN)
         sample = sample.with_variable(classes, len(target.classes), target.name)
-        sample = regrouped(sample, {j: own.groups for j, own in target.refinements.items()})
-    return sample if sample.weights.all() else sample.reweighted(sample.weights)
+        sample = regroup(
+            sample, {j: refinement.groups for j, refinement in target.refinements.items()}
+        )
+    return sample if sample.weights.all() else sample.reweight(sample.weights)
 
 
 def _with_prior_of(sampled: Fitted, tree: FittedTree) -> FittedTree:

@@ -3,10 +3,10 @@
 from .binned import BinsColumn, ValuesColumn
 from .binning import given_bins, quantile_bins, shaped_bins
 from .column import FAILS, FEW_VALUES, HELPS, OTHER, UNSEEN, UNTESTED, Column, Recoding
-from .edges import checked_edges, reaching_every_bin
+from .edges import check_edges, reaching_every_bin
 from .encoder import FEWEST_ON_SCALE, Block, Encoder, among_unseen, unknown_label, warn_of
 from .grid import FARTHEST, FRACTION_OF_RANGE, Grid, LocalGrid, LogGrid, even_grid, find_grid
-from .within_bin import WithinBinDensity, fit_within_bin, mixed
+from .within_bin import WithinBinDensity, fit_within_bin, mix_densities
 
 __all__ = [
     "FAILS",
@@ -29,12 +29,12 @@ __all__ = [
     "ValuesColumn",
     "WithinBinDensity",
     "among_unseen",
-    "checked_edges",
+    "check_edges",
     "even_grid",
     "find_grid",
     "fit_within_bin",
     "given_bins",
-    "mixed",
+    "mix_densities",
     "quantile_bins",
     "reaching_every_bin",
     "shaped_bins",

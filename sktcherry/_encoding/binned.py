@@ -84,7 +84,7 @@ class ValuesColumn(BinsColumn):
     def amounts(self) -> Array:
         return self.within_bin.amounts
 
-    def on_own_side(self, positions: Array) -> Array:
+    def keep_sign(self, positions: Array) -> Array:
         """Keep positions from crossing 0, if no training value did. A tail reaches beyond it."""
         if self.edges.dtype.kind == "M":
             return positions
@@ -116,10 +116,10 @@ class ValuesColumn(BinsColumn):
             positions[has_value] = self.within_bin.modes[0][bins]
         else:
             positions[has_value] = self.within_bin.draw(bins, rng.random(len(bins)))
-        return self.at(self.on_own_side(positions))
+        return self.at(self.keep_sign(positions))
 
     def at(self, positions: Array) -> Cells:
         given, picks = ~np.isnan(positions), np.full(len(positions), -1)
         distinct, picks[given] = np.unique(np.rint(positions[given]), return_inverse=True)
         values = self.grid.values(distinct if len(distinct) else np.zeros(1))
-        return Cells(self.written(values), picks, self.zone)
+        return Cells(self.write(values), picks, self.zone)

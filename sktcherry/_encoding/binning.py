@@ -56,7 +56,7 @@ def shaped_bins(
     _halve_heaviest(cuts, running, n_bins)
     if by_class.shape[1] > 1:
         fixed = {0, len(grouped), *heavy.tolist(), *(heavy + 1).tolist()}
-        cuts = _moved_to(cuts, _sharp_changes(np.add.reduceat(by_class, firsts)), fixed)
+        cuts = _move_cuts(cuts, _sharp_changes(np.add.reduceat(by_class, firsts)), fixed)
     alone = np.flatnonzero(np.logical_or.reduceat(apart, firsts))
     cuts.update(alone.tolist(), (alone + 1).tolist())
     return _bins(values, weights, np.append(firsts, len(values))[sorted(cuts)])
@@ -121,7 +121,7 @@ def _sharp_changes(weights: Array) -> set[int]:
     return {int(places[cut]) for cut in cuts if 0 < cut < len(places)}
 
 
-def _moved_to(cuts: set[int], wanted: set[int], fixed: set[int]) -> set[int]:
+def _move_cuts(cuts: set[int], wanted: set[int], fixed: set[int]) -> set[int]:
     """Make each wanted cut in place of the nearest that is not fixed."""
     movable, made = cuts - fixed - wanted, cuts & (fixed | wanted)
     for cut in sorted(wanted - cuts):

@@ -25,7 +25,7 @@ from .._tables import (
     offset_in,
     read_as,
     read_cells,
-    reindexed,
+    reindex,
     unparsed_note,
     utc_times,
     zone_name,
@@ -103,7 +103,7 @@ class Column:
         return self.centres
 
     @property
-    def has_own_order(self) -> bool:
+    def has_declared_order(self) -> bool:
         """Whether the labels lie on their scale as they were declared, and not by value."""
         if self.order is None or self.edges is not None:
             return False
@@ -117,7 +117,7 @@ class Column:
     @cached_property
     def categories(self) -> Array:
         """A label for each level."""
-        labels = self.written(self.labels)
+        labels = self.write(self.labels)
         if self.n_levels == len(labels):
             return labels
         other = OTHER
@@ -144,7 +144,7 @@ class Column:
             cells = reading.cells._replace(picks=cells.per_cell(reading.cells.picks, -1))
         if self.labels.dtype.kind == cells.values.dtype.kind == "M" and len(cells.values):
             has_zone = cells.zone is not None or _has_offsets(given)
-            cells, of_zone = self._on_own_clock(cells, has_zone)
+            cells, of_zone = self._on_training_clock(cells, has_zone)
             note = of_zone or note
         return cells, note
 
@@ -160,7 +160,7 @@ class Column:
         bare = next((text for text in values if isinstance(text, str) and unit not in text), None)
         return bare and f"{bare!r} has no unit, and is taken to be in {unit!r} as in training"
 
-    def _on_own_clock(self, cells: Cells, has_zone: bool) -> tuple[Cells, str | None]:
+    def _on_training_clock(self, cells: Cells, has_zone: bool) -> tuple[Cells, str | None]:
         """Compare timestamps by their clocks, if only one of them and the column has a zone."""
         zone = self.zone or (self.form.zone if isinstance(self.form, DateForm) else None)
         if has_zone == (zone is not None):
@@ -173,7 +173,7 @@ class Column:
             note = "training had naive timestamps, so these are taken as " + (
                 f"local time in {zone_name(cells.zone)}" if cells.zone else "UTC"
             )
-        return reindexed(values, cells.picks)._replace(zone=self.zone), note
+        return reindex(values, cells.picks)._replace(zone=self.zone), note
 
     def _reading(self, values: Array) -> Reading | None:
         if self.form is not None:
@@ -181,7 +181,7 @@ class Column:
         kind = self.labels.dtype.kind
         return best_reading(values, "f" if kind in "iuf" else kind)
 
-    def written(self, values: Array) -> Array:
+    def write(self, values: Array) -> Array:
         """Return values in the form that they had in training."""
         if self.form is None:
             return values
@@ -248,13 +248,13 @@ class Column:
                 if rng is None
                 else rng.choice(len(self.shares), in_pool.sum(), p=self.shares)
             )
-        return Cells(self.written(self.known), picks, self.zone)
+        return Cells(self.write(self.known), picks, self.zone)
 
     def at(self, positions: Array) -> Cells:
         """Return the values nearest to some positions on the grid, with a missing value for NaN."""
         given, picks = ~np.isnan(positions), np.full(len(positions), -1)
         picks[given] = np.abs(positions[given, None] - self.centres).argmin(axis=1)
-        return Cells(self.written(self.labels), picks, self.zone)
+        return Cells(self.write(self.labels), picks, self.zone)
 
     def find(self, values: Array) -> Array:
         """Return the position of each value among the known labels, or -1."""

@@ -13,7 +13,7 @@ from .grid import Grid
 from .within_bin import bin_starts
 
 
-def checked_edges(given: Array, values: Array, zone: dt.tzinfo | None) -> Array:
+def check_edges(given: Array, values: Array, zone: dt.tzinfo | None) -> Array:
     """Return rising edges that compare with a column's sorted values.
 
     An infinite outer edge becomes the column's extreme. Naive edges are local to its `zone`.

@@ -84,7 +84,7 @@ class Encoder:
         if table.is_homogeneous:  # other columns are read in Python, where threads gain nothing
             heard: list[dict[Any, str]] = [{} for _ in slices]
             yield from each(lambda i: self.block(table, slices[i], heard[i]), range(len(slices)))
-            notes = {name: note for own in reversed(heard) for name, note in own.items()}
+            notes = {name: note for of_block in reversed(heard) for name, note in of_block.items()}
         else:
             yield from (self.block(table, rows, notes) for rows in slices)
         if warn:

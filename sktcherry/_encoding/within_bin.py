@@ -214,7 +214,7 @@ def fit_within_bin(
     )
 
 
-def mixed(
+def mix_densities(
     one: WithinBinDensity, one_rows: Counts, other: WithinBinDensity, other_rows: Counts
 ) -> WithinBinDensity:
     """Mix two distributions on the same bins, in proportion to their rows in each."""

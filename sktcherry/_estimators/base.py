@@ -25,7 +25,7 @@ from .._io import (
     check_version,
     damage_reported,
     from_state,
-    migrated,
+    migrate,
     output_setting,
     read_settings,
     to_state,
@@ -34,7 +34,7 @@ from .._io import (
 from .._kernels import Codes, Weights
 from .._learning import FittedTree, Learner, Stopping
 from .._parallel import Progress, using_workers
-from .._preparation import Capacity, ColumnOptions, TrainingRows, encoded, with_tested_orders
+from .._preparation import Capacity, ColumnOptions, TrainingRows, encode_table, learn_orders
 from .._search import Search, UnmetLinksError
 from .._tables import (
     Names,
@@ -57,7 +57,7 @@ FitRows = Callable[[Table, Any, Weights, Progress], Fitted]
 def with_orders_of(encoder: Encoder, trees: Sequence[FittedTree], sample: Sample) -> Encoder:
     """Note which numbers the fitted trees show to be codes."""
     counted = [(tree.structure, tree.counts) for tree in trees]
-    return with_tested_orders(encoder, counted, sample.design_effect)
+    return learn_orders(encoder, counted, sample.design_effect)
 
 
 class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
@@ -158,7 +158,7 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
     ) -> tuple[Encoder, Sample]:
         """Learn the columns. `y` holds the classes of the rows that have some weight."""
         rows = TrainingRows(*table.without_weightless(weights), y, self._seed())
-        return encoded(rows, self._column_options(), self._capacity())
+        return encode_table(rows, self._column_options(), self._capacity())
 
     def _order(self) -> int:
         """Return `k`, which only the estimators with a target can choose."""
@@ -307,7 +307,7 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
             self._restore(state)
 
     def _restore(self, state: State) -> None:
-        state = migrated(state)
+        state = migrate(state)
         # Through __init__, so that a parameter added since gets its default.
         type(self).__init__(self, **state["parameters"])
         self.__dict__.update(state.get("others", {}))

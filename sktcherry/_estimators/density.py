@@ -13,10 +13,15 @@ from .._distributed import lazy_on_dask
 from .._fitted import Fitted
 from .._inference import GoodnessOfFit, goodness_of_fit
 from .._kernels import Array, Weights
-from .._learning import Backlog, Learner, recoded, with_batch
+from .._learning import Backlog, Learner, recode, with_batch
 from .._model import MAX_CLUSTER_SIZE, Structure
 from .._parallel import Progress
-from .._preparation import Capacity, encoder_for_marginals, find_design_effects, grown
+from .._preparation import (
+    Capacity,
+    add_batch_to_columns,
+    encoder_for_marginals,
+    find_design_effects,
+)
 from .._search import Found
 from .._tables import Names, Table, is_collection, looks_normalized, warn_if_normalized
 from ..graph import JunctionTree
@@ -367,13 +372,13 @@ class TCherryJunctionTree(TreeViewsMixin, Inference):
             self._capacity()._replace(width=old.structure.tree.width), n_samples
         )
         counts = [old.structure.marginal(old.counts, [j]) for j in range(table.n_columns)]
-        encoder, recodings = grown(
+        encoder, recodings = add_batch_to_columns(
             self._fitted.encoder, options.requests(table, names), planner, table, weights, counts
         )
 
         design_effects = self._design_effects(self._fitted, table, weights)
         batch = encoder.for_streaming().sample(table, weights, design_effects)
-        structure, backlog = recoded(old, recodings)
+        structure, backlog = recode(old, recodings)
         tree = with_batch(self._tree_learner(names, progress), structure, backlog, batch)
         n_independent = (
             self._fitted.n_samples / encoder.design_effect + batch.total / batch.design_effect

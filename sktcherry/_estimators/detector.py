@@ -317,5 +317,5 @@ class TCherryOutlierDetector(OutlierMixin, TreeViewsMixin, TCherryEstimator):
         return super()._capacity()._replace(most_bins=_MOST_BINS)
 
     def _attributes(self, fitted: Fitted) -> dict[str, Any]:
-        own = {"offset_": fitted.offset, "_normality": Normality(fitted)}
-        return {**super()._attributes(fitted), **tree_attributes(fitted), **own}
+        of_detector = {"offset_": fitted.offset, "_normality": Normality(fitted)}
+        return {**super()._attributes(fitted), **tree_attributes(fitted), **of_detector}

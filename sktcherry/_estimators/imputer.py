@@ -13,9 +13,9 @@ from sklearn.utils import Tags
 from .._counting import Sample
 from .._distributed import lazy_on_dask
 from .._fitted import Fitted
-from .._inference import chosen_filling, imputed
+from .._inference import choose_filling, impute
 from .._kernels import Weights
-from .._learning import blended
+from .._learning import fit_blend
 from .._model import check_n_trees
 from .._parallel import Progress
 from .._preparation import Capacity
@@ -226,7 +226,7 @@ class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, TreeViewsMixin, TCh
             rng = np.random.default_rng(
                 [int(generator(self.random_state).integers(2**32)), table.digest()]
             )
-        return self._as_output(imputed(self._fitted, table, rng))
+        return self._as_output(impute(self._fitted, table, rng))
 
     def _fit_rows(self, table: Table, y: Any, weights: Weights, progress: Progress) -> Fitted:
         encoder, sample = self._encode(table, weights)
@@ -234,16 +234,16 @@ class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, TreeViewsMixin, TCh
         tree = learner.fit(sample)
         encoder = with_orders_of(encoder, [tree], sample)
         n_others = self._n_trees(sample) - 1
-        model = blended(learner, tree, sample, n_others) if n_others else tree
+        model = fit_blend(learner, tree, sample, n_others) if n_others else tree
         fitted = Fitted(encoder, model, sample.total)
-        filling = chosen_filling(fitted, table.without_weightless(weights)[0], sample, self.numeric)
+        filling = choose_filling(fitted, table.without_weightless(weights)[0], sample, self.numeric)
         return replace(fitted, filling=filling)
 
     def _for_partitions(self) -> Any:
-        own = super()._for_partitions()
+        imputer = super()._for_partitions()
         if self.sample_posterior and not isinstance(self.random_state, Integral):
-            own.random_state = int(generator(self.random_state).integers(2**32))
-        return own
+            imputer.random_state = int(generator(self.random_state).integers(2**32))
+        return imputer
 
     def _n_trees(self, sample: Sample) -> int:
         if not isinstance(self.n_components, str):

@@ -11,13 +11,13 @@ from sklearn.base import DensityMixin
 from .._inference import (
     Evidence,
     QueryResult,
-    checked_shares,
+    check_shares,
     column_posteriors,
     column_quantiles,
     divergence,
-    drawn_rows,
+    draw_rows,
     event_probability,
-    imputed,
+    impute,
     joint_table,
     log_likelihoods,
     most_probable_row,
@@ -228,10 +228,12 @@ class Inference(Scoring):
         ndarray of shape (n_samples,) or (n_samples, len(q))
             For each share, the least value at which the row's distribution reaches it.
         """
-        encoder, shares = self._checked().encoder, checked_shares(q)
+        encoder, shares = self._checked().encoder, check_shares(q)
         j = encoder.names.position(column, "column")
-        own = encoder.columns[j]
-        if own.order is None and (len(own.pooled) or own.labels.dtype.kind not in ORDERED_KINDS):
+        asked = encoder.columns[j]
+        if asked.order is None and (
+            len(asked.pooled) or asked.labels.dtype.kind not in ORDERED_KINDS
+        ):
             raise ValueError(
                 f"Column {column!r} holds labels without order, so it has no quantiles."
             )
@@ -239,8 +241,8 @@ class Inference(Scoring):
             raise ValueError("There is no other column to go by. Use query(column).quantile(q).")
         others = self._read_without(X, j)
         cells = column_quantiles(self._fitted, others, j, shares)
-        if not isinstance(own.form, TextForm):  # times of day and periods stay such
-            cells = cells._replace(values=own.written(cells.values))
+        if not isinstance(asked.form, TextForm):  # times of day and periods stay such
+            cells = cells._replace(values=asked.write(cells.values))
         values = cells.values[cells.picks] if cells.zone is None else cells.labels()
         return values.reshape(others.n_rows, *np.shape(q))
 
@@ -300,7 +302,7 @@ class Inference(Scoring):
         table of shape (n_samples, n_features)
             A copy of X, in the same container and with the same dtypes.
         """
-        return imputed(self._checked(), self._read(X), None)
+        return impute(self._checked(), self._read(X), None)
 
     def sample(
         self,
@@ -333,4 +335,4 @@ class Inference(Scoring):
         known = self._evidence(evidence)
         check_parameters(n_samples=n_samples, where=where, random_state=random_state)
         rng = generator(self.random_state if random_state is None else random_state)
-        return drawn_rows(self._fitted, known, n_samples, rng, where)
+        return draw_rows(self._fitted, known, n_samples, rng, where)

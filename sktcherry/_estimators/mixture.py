@@ -299,9 +299,11 @@ class TCherryMixture(Inference):
     def _attributes(self, fitted: Fitted) -> dict[str, Any]:
         model = fitted.model
         assert isinstance(model, FittedMixture)
-        of_trees, own = TCherryJunctionTree().get_params(), self.get_params()
+        of_trees, given = TCherryJunctionTree().get_params(), self.get_params()
         # max_iter and tol mean something else to a tree.
-        shared = {name: own[name] for name in of_trees.keys() & own.keys() - {"max_iter", "tol"}}
+        shared = {
+            name: given[name] for name in of_trees.keys() & given.keys() - {"max_iter", "tol"}
+        }
         components = [TCherryJunctionTree(**shared) for _ in model.trees]
         for component, tree in zip(components, model.trees):
             component._publish(Fitted(fitted.encoder, tree, fitted.n_samples))

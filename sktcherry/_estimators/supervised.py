@@ -15,7 +15,7 @@ from .._distributed import is_dask
 from .._encoding import Column, Encoder
 from .._fitted import Fitted, Target
 from .._kernels import Array, Codes, Weights
-from .._model import Refinement, counted_effects
+from .._model import Refinement, centre_terms
 from .._parallel import Progress
 from .._preparation import (
     Capacity,
@@ -95,9 +95,9 @@ class Supervised(TreeViewsMixin, TCherryEstimator):
         encoder = replace(
             encoder, design_effect=encoder.design_effect * max(rows.total / sample.total, 1)
         )
-        effects = counted_effects(fitted.effects, rows, fitted.refinements)
+        terms = centre_terms(fitted.terms, rows, fitted.refinements)
         target = Target(
-            name, classes, fitted.relevance, fitted.k, bool(effects), fitted.refinements, effects
+            name, classes, fitted.relevance, fitted.k, bool(terms), fitted.refinements, terms
         )
         return Fitted(encoder, fitted.tree, rows.total, target)
 

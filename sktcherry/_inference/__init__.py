@@ -3,21 +3,21 @@
 from .attribution import column_contributions, row_values
 from .effect_table import EffectTable
 from .evidence import Evidence, read_evidence
-from .filling import imputed
+from .filling import impute
 from .goodness import GoodnessOfFit, goodness_of_fit
 from .normality import Normality
 from .queries import (
     column_posteriors,
     column_quantiles,
-    drawn_rows,
+    draw_rows,
     event_probability,
     joint_table,
     most_probable_row,
 )
-from .results import Explanation, QueryResult, checked_shares
+from .results import Explanation, QueryResult, check_shares
 from .scoring import divergence, log_likelihoods, surprises
 from .threshold import threshold, weighted_quantile
-from .tuning import NUMERIC_FILLS, chosen_filling
+from .tuning import NUMERIC_FILLS, choose_filling
 
 __all__ = [
     "NUMERIC_FILLS",
@@ -27,16 +27,16 @@ __all__ = [
     "GoodnessOfFit",
     "Normality",
     "QueryResult",
-    "checked_shares",
-    "chosen_filling",
+    "check_shares",
+    "choose_filling",
     "column_contributions",
     "column_posteriors",
     "column_quantiles",
     "divergence",
-    "drawn_rows",
+    "draw_rows",
     "event_probability",
     "goodness_of_fit",
-    "imputed",
+    "impute",
     "joint_table",
     "log_likelihoods",
     "most_probable_row",

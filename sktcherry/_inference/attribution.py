@@ -26,12 +26,12 @@ def column_contributions(
     values = as_log_odds(fitted.effects.shapley_values(codes), possible[:, None])
     wanted = as_log_odds(parts, possible[:, None])
     rest = wanted[:, :-1].sum(axis=1) - values.sum(axis=1)
-    values += _divided(rest, is_seen * is_informative * (relevance.importances + 1e-9), is_seen)
-    values += _divided(wanted[:, -1], is_seen * ~is_informative, is_seen)
+    values += _divide(rest, is_seen * is_informative * (relevance.importances + 1e-9), is_seen)
+    values += _divide(wanted[:, -1], is_seen * ~is_informative, is_seen)
     return list(fitted.encoder.names), values
 
 
-def _divided(amounts: Array, claims: Array, is_seen: Mask) -> Array:
+def _divide(amounts: Array, claims: Array, is_seen: Mask) -> Array:
     """Divide each row's amount among its columns by their claims, or else among those seen."""
     claims = np.where(
         claims.any(axis=1, keepdims=True), claims, is_seen | ~is_seen.any(axis=1, keepdims=True)

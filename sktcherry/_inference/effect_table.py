@@ -11,7 +11,7 @@ import numpy as np
 from .._extras import require
 from .._fitted import Fitted
 from .._kernels import Array
-from .._model import Effect, as_log_odds
+from .._model import TermTable, as_log_odds
 from .._tables import objects
 from .._views import TextTable, effect_table, term_levels
 from .results import Printed
@@ -19,7 +19,7 @@ from .results import Printed
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EffectTable(Printed):
-    """A classifier's terms, as ``effects`` returns them.
+    """A classifier's terms, as ``terms`` returns them.
 
     With `intercept`, a complete row's cells add up to ``decision_function``.
 
@@ -42,9 +42,9 @@ class EffectTable(Printed):
     def _of(cls, fitted: Fitted) -> EffectTable:
         assert fitted.target is not None
         intercept = _log_odds(fitted, fitted.intercept)
-        terms = [tuple(fitted.names[c] for c in effect.columns) for effect in fitted.terms]
-        own = float(intercept[0]) if len(fitted.target.classes) == 2 else intercept
-        return cls(own, terms, fitted.target.classes.copy(), fitted)
+        terms = [tuple(fitted.names[c] for c in term.columns) for term in fitted.terms]
+        shown = float(intercept[0]) if len(fitted.target.classes) == 2 else intercept
+        return cls(shown, terms, fitted.target.classes.copy(), fitted)
 
     def to_frame(self) -> Any:
         """Return every cell of every term as a pandas DataFrame.
@@ -59,11 +59,11 @@ class EffectTable(Printed):
         pd, fitted = require("pandas", extra="pandas"), self._fitted
         classes = self.classes[1:] if len(self.classes) == 2 else self.classes
         terms, levels, numbers = [], [], [np.empty((0, 3))]
-        for names, effect in zip(self.terms, fitted.terms):
-            cells = list(product(*term_levels(fitted, effect.columns)))
+        for names, term in zip(self.terms, fitted.terms):
+            cells = list(product(*term_levels(fitted, term.columns)))
             terms += [names] * len(cells)
             levels += cells
-            numbers.append(_figures(fitted, effect).reshape(-1, 3))
+            numbers.append(_figures(fitted, term).reshape(-1, 3))
         labels = {
             "term": objects(terms).repeat(len(classes)),
             "level": objects(levels).repeat(len(classes)),
@@ -73,7 +73,7 @@ class EffectTable(Printed):
         return pd.DataFrame(labels | figures)
 
     def _table(self) -> TextTable:
-        figures = [_figures(self._fitted, effect) for effect in self._fitted.terms]
+        figures = [_figures(self._fitted, term) for term in self._fitted.terms]
         return effect_table(self._fitted, np.atleast_1d(self.intercept), figures)
 
 
@@ -83,8 +83,8 @@ def _log_odds(fitted: Fitted, scores: Array) -> Array:
     return odds.reshape(*scores.shape[:-1], -1)
 
 
-def _figures(fitted: Fitted, effect: Effect) -> Array:
+def _figures(fitted: Fitted, term: TermTable) -> Array:
     """Return a term's log-odds, deviations and counts, as (levels..., 1 or classes, 3)."""
-    deviations = np.nan if effect.deviations is None else effect.deviations
-    parts = _log_odds(fitted, effect.scores), deviations, effect.counts[..., None]
+    deviations = np.nan if term.deviations is None else term.deviations
+    parts = _log_odds(fitted, term.scores), deviations, term.counts[..., None]
     return np.stack(np.broadcast_arrays(*parts), axis=-1)

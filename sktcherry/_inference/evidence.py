@@ -93,10 +93,10 @@ def read_evidence(
             if len(cells.values) and (
                 column.edges is not None or len(column.pooled) or column.is_numeric
             ):
-                is_own = column.form is None or not isinstance(observation, str)
+                is_plain = column.form is None or not isinstance(observation, str)
                 values[j] = (
-                    cells._replace(values=column.written(cells.values))
-                    if is_own
+                    cells._replace(values=column.write(cells.values))
+                    if is_plain
                     else read_cells(objects([observation]))
                 )
     return Evidence(encoder, given, row, values, factors)
@@ -122,10 +122,12 @@ def _factor(column: Column, observation: Any) -> LikelihoodFactor | None:
             raise ValueError(f"a range takes no step, got {observation!r}")
         return _range(column, observation.start, observation.stop, (True, True))
     if not isinstance(observation, Mapping):
-        return _weighted(column, _read(column, list(observation)), np.ones(len(observation)))
+        return _label_likelihoods(
+            column, _read(column, list(observation)), np.ones(len(observation))
+        )
     if not all(isinstance(x, Real) and 0 <= float(x) < np.inf for x in observation.values()):
         raise ValueError(f"likelihoods must be finite numbers of at least 0, got {observation!r}")
-    return _weighted(
+    return _label_likelihoods(
         column, _read(column, list(observation)), np.array(list(observation.values()), float)
     )
 
@@ -163,7 +165,7 @@ def _level(column: Column, label: Any, cells: Cells) -> int:
 
 def _one_value(column: Column, cells: Cells) -> LikelihoodFactor:
     """A new number that takes after a neighbour has a share of the neighbour's probability."""
-    factor = _weighted(column, cells, np.ones(1))
+    factor = _label_likelihoods(column, cells, np.ones(1))
     if column.log_near is None or not len(cells.values):
         return factor
     codes, log_shares = column.encode(cells.values)
@@ -172,7 +174,7 @@ def _one_value(column: Column, cells: Cells) -> LikelihoodFactor:
     )
 
 
-def _weighted(column: Column, cells: Cells, likelihoods: Array) -> LikelihoodFactor:
+def _label_likelihoods(column: Column, cells: Cells, likelihoods: Array) -> LikelihoodFactor:
     """Give some labels their likelihoods, and all others 0."""
     codes, log_shares = column.encode(cells.values)
     if (unknown := cells.per_cell(codes, column.missing_code) < 0).any():
@@ -206,7 +208,7 @@ def _range(column: Column, low: Any, high: Any, closed: tuple[bool, bool]) -> Li
     first += -_SLACK if closed[0] else _SLACK
     last += _SLACK if closed[1] else -_SLACK
     if not isinstance(column, ValuesColumn):  # a plain bin stands for its median
-        by_place = column.has_own_order
+        by_place = column.has_declared_order
         places = np.arange(len(column.labels)) if by_place else column.grid.offsets(column.known)
         return LabelFactor(column, ((first <= places) & (places <= last)).astype(float), 0.0)
     start, end = np.clip([np.ceil(first), np.floor(last) + 1], -2 * FARTHEST, 2 * FARTHEST)
@@ -219,7 +221,7 @@ def _place(column: Column, bound: Any, if_open: float) -> float:
     if bound is None or (isinstance(bound, float) and math.isinf(bound)):
         return if_open if bound is None else bound
     cells = _read(column, [bound])
-    if column.has_own_order:
+    if column.has_declared_order:
         return _level(column, bound, cells)
     if not (len(cells.values) and column.compares_with(cells.values)):
         raise ValueError(f"{bound!r} is not of the same kind as its values")

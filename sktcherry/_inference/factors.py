@@ -75,12 +75,12 @@ class LikelihoodFactor(ABC):
         """As `Column.decode`, with the values weighed by their likelihoods."""
         parts, chosen = self._parts, np.full(len(codes), -1)
         for level in np.setdiff1d(codes, [self.column.missing_code]).tolist():
-            rows, own = codes == level, np.flatnonzero(parts.levels == level)
+            rows, inside = codes == level, np.flatnonzero(parts.levels == level)
             if rng is None:
-                chosen[rows] = own[parts.peaks[own].argmax()]
+                chosen[rows] = inside[parts.peaks[inside].argmax()]
             else:
-                chances = parts.masses[own] / parts.masses[own].sum()
-                chosen[rows] = rng.choice(own, rows.sum(), p=chances)
+                chances = parts.masses[inside] / parts.masses[inside].sum()
+                chosen[rows] = rng.choice(inside, rows.sum(), p=chances)
         return self._values(chosen, rng)
 
     def _chances(self, probabilities: Array) -> Array:
@@ -107,7 +107,7 @@ class LabelFactor(LikelihoodFactor):
         return _Parts(np.minimum(np.arange(len(masses)), n_labels), masses, masses)
 
     def _values(self, parts: Positions, rng: np.random.Generator | None) -> Cells:
-        return Cells(self.column.written(self.column.known), parts, self.column.zone)
+        return Cells(self.column.write(self.column.known), parts, self.column.zone)
 
     def mean(self, probabilities: Array) -> float:
         positions = self.column.grid.offsets(self.column.known)
@@ -115,7 +115,7 @@ class LabelFactor(LikelihoodFactor):
 
     def quantiles(self, probabilities: Array, shares: Array) -> Cells:
         known = self.column.known
-        order = np.arange(len(known)) if self.column.has_own_order else np.argsort(known)
+        order = np.arange(len(known)) if self.column.has_declared_order else np.argsort(known)
         places, _ = _reaching(self._chances(probabilities)[order], shares)
         return Cells(known, order[places], self.column.zone)
 
@@ -184,7 +184,7 @@ class GridFactor(LikelihoodFactor):
         """Return the position that lies a share of the way through each of some parts."""
         starts, ends = self._runs.starts[parts], self._runs.ends[parts]
         positions = self.column.within_bin.along(starts, ends, shares)
-        usual = self.column.on_own_side(positions)
+        usual = self.column.keep_sign(positions)
         return np.where(self._at(usual) > 0, usual, positions)  # evidence may ask for the other
 
 

@@ -19,7 +19,7 @@ from .regression import lines_of
 from .statistics import mean_positions, quantile_cells
 
 
-def imputed(fitted: Fitted, table: Table, rng: np.random.Generator | None) -> Any:
+def impute(fitted: Fitted, table: Table, rng: np.random.Generator | None) -> Any:
     """Fill the missing values with draws or, without `rng`, with means and most probable labels."""
     encoder = fitted.encoder.for_filling()
     distribution = fitted.distribution.with_virtual_evidence(
@@ -31,11 +31,11 @@ def imputed(fitted: Fitted, table: Table, rng: np.random.Generator | None) -> An
 
     def fills() -> Iterator[tuple[slice, dict[int, Cells]]]:
         for block in encoder.blocks(table):
-            new_cells = _filled_block(encoder, distribution, filling, table, block, rng)
+            new_cells = _fill_block(encoder, distribution, filling, table, block, rng)
             touched.update(new_cells)
             yield block.rows, {j: cells for j, cells in new_cells.items() if len(cells.values)}
 
-    result = table.filled(fills(), encoder.schema)
+    result = table.fill(fills(), encoder.schema)
     encoder.warn_of_identifiers(sorted(touched))
     if empty := [encoder.names[j] for j in sorted(touched) if not len(encoder.columns[j].known)]:
         warnings.warn(
@@ -46,7 +46,7 @@ def imputed(fitted: Fitted, table: Table, rng: np.random.Generator | None) -> An
     return result
 
 
-def _filled_block(
+def _fill_block(
     encoder: Encoder,
     distribution: Network | Mixture,
     filling: Filling,
@@ -79,13 +79,13 @@ def _filled_block(
     regression = filling.regression if summed_out else None
     lines = lines_of(regression, encoder, table, block) if regression else {}
     for j in summed_out:
-        column, own, rows = encoder.columns[j], np.vstack(beliefs[j]), missing[:, j]
+        column, posteriors, rows = encoder.columns[j], np.vstack(beliefs[j]), missing[:, j]
         if j in filling.medians:
-            cells = quantile_cells(column, own, np.array([0.5]))
+            cells = quantile_cells(column, posteriors, np.array([0.5]))
         elif j in lines:
-            cells = column.at(lines[j].on_rows(rows).averaged(column, own))
+            cells = column.at(lines[j].on_rows(rows).average(column, posteriors))
         else:
-            cells = column.at(mean_positions(column, own))
+            cells = column.at(mean_positions(column, posteriors))
         picks = np.full(len(rows), -1)
         picks[rows] = cells.picks
         new_cells[j] = cells._replace(picks=picks)

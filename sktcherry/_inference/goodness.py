@@ -18,7 +18,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from .._fitted import Fitted
-from .._kernels import CODE, MISSING, Counts, Weights, propagation
+from .._kernels import CODE, MISSING, Counts, Weights, message_passing
 from .._model import Structure
 from .._tables import Table
 from .scoring import complete_cells
@@ -40,10 +40,10 @@ def goodness_of_fit(fitted: Fitted, table: Table, weights: Weights) -> GoodnessO
     structure = Structure(fitted.tree.junction_tree, cells.cards)
     counts = structure.count(cells)
     log_chances, n_parameters = np.zeros(len(cells)), 1
-    for family, own in zip(structure.families, structure.split(counts)):
-        of_parents, levels = own.sum(axis=-1), tuple(cells.codes()[:, family].T)
-        log_chances += np.log(own[levels] / of_parents[levels[:-1]])
-        n_parameters += int(np.count_nonzero(own) - np.count_nonzero(of_parents))
+    for family, observed in zip(structure.families, structure.split(counts)):
+        of_parents, levels = observed.sum(axis=-1), tuple(cells.codes()[:, family].T)
+        log_chances += np.log(observed[levels] / of_parents[levels[:-1]])
+        n_parameters += int(np.count_nonzero(observed) - np.count_nonzero(of_parents))
     statistic = max(
         2 * float(cells.weights @ (np.log(cells.weights / cells.total) - log_chances)), 0
     )
@@ -64,7 +64,7 @@ def _n_possible_cells(structure: Structure, counts: Counts) -> int:
     """Count the cells of the whole table that are occupied in every cluster."""
     nothing_known = np.full((1, len(structure.cards)), MISSING, CODE)
     log_tables = np.where(counts > 0, 0, -np.inf)
-    _, (log_total,) = propagation.expected_counts(
+    _, (log_total,) = message_passing.expected_counts(
         structure.layout, log_tables, nothing_known, np.ones(1)
     )
     return round(np.exp(min(log_total, 700)))

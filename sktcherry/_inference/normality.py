@@ -42,7 +42,7 @@ class Reading(NamedTuple):
     """What the score takes from n rows, whichever network it is under."""
 
     codes: Codes  # (n, d)
-    own_logs: Logs  # (n, d) a smooth density, or a label's share of its level
+    cell_logs: Logs  # (n, d) a smooth density, or a label's share of its level
     is_smooth: Mask  # (n, d) whether that replaces the level's probability
 
 
@@ -89,44 +89,44 @@ class Normality:
 
     def scores(self, table: Table, warn: bool = True) -> Array:
         """Return each row's score."""
-        parts = [(self.unscaled(own), own.codes) for own in self.readings(table, warn)]
-        return self.rescaled(*map(np.concatenate, zip(*parts)))
+        parts = [(self.unscaled(reading), reading.codes) for reading in self.readings(table, warn)]
+        return self.rescale(*map(np.concatenate, zip(*parts)))
 
     def readings(self, table: Table, warn: bool) -> Iterator[Reading]:
         """Read a table, a block at a time."""
         n_beyond = dict.fromkeys(self._ranges, 0)
         for block in self.fitted.encoder.blocks(table, warn):
             codes = block.codes
-            own_logs, is_smooth = np.zeros(codes.shape), np.zeros(codes.shape, bool)
+            cell_logs, is_smooth = np.zeros(codes.shape), np.zeros(codes.shape, bool)
             for j, charges in label_charges(self.fitted, block).items():
-                own_logs[:, j] = charges
+                cell_logs[:, j] = charges
             for j in self.densities.keys() | self._ranges.keys():
                 positions = positions_of(self.columns[j], table.cells(j, block.rows))
                 if j in self.densities:
                     is_smooth[:, j] = given = ~np.isnan(positions)
-                    own_logs[given, j] = self.densities[j].log_density(positions[given])
+                    cell_logs[given, j] = self.densities[j].log_density(positions[given])
                 if j in self._ranges:
                     is_awaited, is_beyond = self._outside(j, positions)
-                    codes[is_awaited, j], own_logs[is_awaited, j] = MISSING, 0
+                    codes[is_awaited, j], cell_logs[is_awaited, j] = MISSING, 0
                     n_beyond[j] += int(is_beyond.sum())
-            yield Reading(codes, own_logs, is_smooth)
+            yield Reading(codes, cell_logs, is_smooth)
         if warn:
             self._warn_of_drift(n_beyond, table.n_rows)
 
     def with_unseen(self, reading: Reading, is_unseen: Mask) -> Reading:
         """Read some of the (n, d) cells as labels that training never saw."""
-        codes, own_logs, is_smooth = reading
+        codes, cell_logs, is_smooth = reading
         is_unseen = is_unseen & (codes >= 0)
-        charged = np.where(is_unseen & ~is_smooth, unseen_charges(self.fitted), own_logs)
+        charged = np.where(is_unseen & ~is_smooth, unseen_charges(self.fitted), cell_logs)
         return Reading(np.where(is_unseen, UNSEEN, codes).astype(CODE), charged, is_smooth)
 
     def unscaled(self, reading: Reading) -> Array:
         """Return the sum of each row's terms, however many of them are missing."""
-        codes, own_logs, is_smooth = reading
-        alone = own_logs + np.where(is_smooth, 0, self._log_levels(codes))
+        codes, cell_logs, is_smooth = reading
+        alone = cell_logs + np.where(is_smooth, 0, self._log_levels(codes))
         return alone.sum(axis=1) + self._together(codes)
 
-    def rescaled(self, scores: Array, codes: Codes) -> Array:
+    def rescale(self, scores: Array, codes: Codes) -> Array:
         """Bring the unscaled scores of rows with missing values to the scale of whole ones."""
         missing, scores = codes == MISSING, scores.copy()
         if (incomplete := missing.any(axis=1)).any():
@@ -150,7 +150,7 @@ class Normality:
 
     def _log_levels(self, codes: Codes) -> Logs:
         """Return log P(level) for each cell, (n, d)."""
-        return np.column_stack([logs[own] for logs, own in zip(self.log_marginals, codes.T)])
+        return np.column_stack([logs[column] for logs, column in zip(self.log_marginals, codes.T)])
 
     def _use_density(self, alone: Logs, j: int, cells: Cells) -> None:
         """Put the smooth log-density of column j in `alone`, where it has a value."""
@@ -195,7 +195,7 @@ class Normality:
             empty, order = np.full((_DRAWS, len(order)), MISSING, CODE), sorted(order)
             codes = self.network.complete(empty, rng)[0]
         else:
-            codes = _drawn_whatever_the_names(self.network, rng)
+            codes = _draw_whatever_the_names(self.network, rng)
         alone = self._log_levels(codes)
         for j in order:
             column = self.columns[j]
@@ -207,7 +207,7 @@ class Normality:
         return codes, alone
 
 
-def _drawn_whatever_the_names(network: Network, rng: np.random.Generator) -> Codes:
+def _draw_whatever_the_names(network: Network, rng: np.random.Generator) -> Codes:
     """Draw rows, giving out the random numbers in an order that the tables alone decide."""
     structure = network.structure
     tables = list(zip(structure.families, structure.split(network.log_tables)))
@@ -217,9 +217,9 @@ def _drawn_whatever_the_names(network: Network, rng: np.random.Generator) -> Cod
             marks[v] += (
                 np.exp(2 * np.moveaxis(logs, axis, 0)).reshape(len(marks[v]), -1).sum(axis=1)
             )
-    orders = [np.argsort(own.round(9), kind="stable") for own in marks]
+    orders = [np.argsort(mark.round(9), kind="stable") for mark in marks]
     moved = [logs[np.ix_(*(orders[v] for v in family))].ravel() for family, logs in tables]
-    by_step = Network(structure.relabelled(structure.step_of), np.concatenate(moved))
+    by_step = Network(structure.relabel(structure.step_of), np.concatenate(moved))
     ranks = by_step.complete(np.full((_DRAWS, len(orders)), MISSING, CODE), rng)[0]
     levels = [order[ranks[:, step]] for order, step in zip(orders, structure.step_of)]
     return np.column_stack(levels).astype(CODE)

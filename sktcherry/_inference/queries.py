@@ -12,7 +12,7 @@ from .._counting import row_blocks
 from .._fitted import Fitted
 from .._kernels import CACHED_CELLS, CODE, MISSING, Array, Mask, Probabilities, log_sum
 from .._model import MAX_QUERY_CELLS, QueryTooLargeError
-from .._tables import Cells, Table, joined_cells, read_vector
+from .._tables import Cells, Table, join_cells, read_vector
 from .evidence import Evidence
 from .factors import LikelihoodFactor
 from .filling import refuse_impossible_rows
@@ -101,14 +101,14 @@ def column_quantiles(fitted: Fitted, others: Table, j: int, shares: Array) -> Ce
     return quantile_cells(column, beliefs, shares)
 
 
-def drawn_rows(
+def draw_rows(
     fitted: Fitted, known: Evidence, n_rows: int, rng: np.random.Generator, where: Rule | None
 ) -> Any:
     """Draw rows, in the container seen in training. Those that fail a rule are drawn again."""
     encoder = fitted.encoder
     encoder.warn_of_identifiers(np.flatnonzero(known.row < 0))
     if where is None:
-        return encoder.build(_drawn_cells(fitted, known, n_rows, rng))
+        return encoder.build(_draw_cells(fitted, known, n_rows, rng))
     batches, n_drawn, n_passed = [], 0, 0
     while n_passed < n_rows:
         if n_drawn >= _FEWEST_TRIED and n_passed < _LEAST_SHARE * n_drawn:
@@ -118,14 +118,14 @@ def drawn_rows(
             )
         needed = (n_rows - n_passed) * (n_drawn + 1) / (n_passed + 1)
         size = int(min(1.2 * needed + 16, max(CACHED_CELLS // len(known.row), 1), _FEWEST_TRIED))
-        columns = _drawn_cells(fitted, known, size, rng)
-        passed = np.flatnonzero(_checked_mask(where(encoder.build(columns)), size))
+        columns = _draw_cells(fitted, known, size, rng)
+        passed = np.flatnonzero(_check_mask(where(encoder.build(columns)), size))
         batches.append([cells.part(passed[: n_rows - n_passed]) for cells in columns])
         n_drawn, n_passed = n_drawn + size, n_passed + len(passed)
-    return encoder.build([joined_cells(parts) for parts in zip(*batches)])
+    return encoder.build([join_cells(parts) for parts in zip(*batches)])
 
 
-def _checked_mask(result: Any, n_rows: int) -> Mask:
+def _check_mask(result: Any, n_rows: int) -> Mask:
     """Read what a rule has returned. A row of which it cannot tell does not pass."""
     is_vector = np.ndim(result) == 1
     cells = (
@@ -142,7 +142,7 @@ def _checked_mask(result: Any, n_rows: int) -> Mask:
     return cells.per_cell(cells.values.astype(bool), False)
 
 
-def _drawn_cells(
+def _draw_cells(
     fitted: Fitted, known: Evidence, n_rows: int, rng: np.random.Generator
 ) -> list[Cells]:
     distribution = fitted.distribution.with_virtual_evidence(known.log_factors())

@@ -56,14 +56,14 @@ class Line(NamedTuple):
     unseen: Array  # the part of the means that comes from within the other columns' bins
 
     def on_rows(self, rows: Mask) -> Line:
-        return Line(*(own[rows] for own in self))
+        return Line(*(values[rows] for values in self))
 
-    def averaged(self, column: Column, beliefs: Probabilities) -> Array:
+    def average(self, column: Column, beliefs: Probabilities) -> Array:
         """Return the positions of the average with a tree's (n, levels) beliefs."""
         means = mean_positions(column, beliefs)
         variances = position_variances(column, beliefs) + self.unseen**2
         positions = means + variances / (variances + self.variances + 1e-300) * (self.means - means)
-        return column.on_own_side(positions) if isinstance(column, ValuesColumn) else positions
+        return column.keep_sign(positions) if isinstance(column, ValuesColumn) else positions
 
 
 def lines_of(

@@ -27,7 +27,7 @@ from .._views import (
 from .factors import LikelihoodFactor
 
 
-def checked_shares(q: Any) -> Array:
+def check_shares(q: Any) -> Array:
     """Return the shares of some quantiles, as one axis."""
     shares = np.atleast_1d(np.asarray(q, float))
     if shares.ndim > 1 or not len(shares) or not ((shares >= 0) & (shares <= 1)).all():
@@ -108,7 +108,7 @@ class QueryResult(Printed):
         value or ndarray of values
             For each share, the least value at which the distribution reaches it.
         """
-        shares = checked_shares(q)
+        shares = check_shares(q)
         cells = self._one_ordered_axis("quantile", takes_categories=True).quantiles(
             self.values, shares
         )
@@ -222,10 +222,10 @@ class Explanation(Printed):
             The axes drawn on.
         """
         names, values = self._split() if self._split else (self._part_names(), self.contributions)
-        chosen, baseline, own = explained_class(self.baseline[row], values[row])
+        chosen, baseline, contributions = explained_class(self.baseline[row], values[row])
         if self._split and self._values:
             names = with_values(names, self._values(range(len(values))[row]))
-        return plot_contributions(baseline, own, names, self.classes[chosen], ax)
+        return plot_contributions(baseline, contributions, names, self.classes[chosen], ax)
 
     def _part_names(self) -> list[str]:
         return [", ".join(map(str, cluster)) or "(other columns)" for cluster in self.clusters]

@@ -67,7 +67,7 @@ def typical_rows(table: Table, sample: Sample, most: int) -> tuple[Positions, We
 
 def complete_cells(fitted: Fitted, table: Table, weights: Weights, method: str) -> Sample:
     """Return the occupied cells of the rows' table, for a method that takes no missing value."""
-    cells = fitted.encoder.sample(table, weights).merged()
+    cells = fitted.encoder.sample(table, weights).merge()
     if cells.has_missing:
         name = fitted.encoder.names[int(cells.codes().min(axis=0).argmin())]
         raise ValueError(

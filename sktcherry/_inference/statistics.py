@@ -27,12 +27,12 @@ def position_variances(column: Column, beliefs: Probabilities) -> Array:
 
 def quantile_cells(column: Column, beliefs: Probabilities, shares: Array) -> Cells:
     """Return the least values at which each distribution reaches some shares, row by row."""
-    by_place = column.has_own_order or column.edges is not None
+    by_place = column.has_declared_order or column.edges is not None
     order = np.arange(len(column.labels)) if by_place else np.argsort(column.labels)
     places, within = _reaching(_of_values(column, beliefs)[:, order], shares)
     if not isinstance(column, ValuesColumn):
-        return Cells(column.written(column.labels), order[places.ravel()], column.zone)
-    return column.at(column.on_own_side(column.within_bin.draw(places.ravel(), within.ravel())))
+        return Cells(column.write(column.labels), order[places.ravel()], column.zone)
+    return column.at(column.keep_sign(column.within_bin.draw(places.ravel(), within.ravel())))
 
 
 def _of_values(column: Column, beliefs: Probabilities) -> Probabilities:
@@ -47,5 +47,5 @@ def _reaching(chances: Probabilities, shares: Array) -> tuple[Positions, Array]:
     """Return, as (n, shares), the first level whose running sum reaches each, and how far in."""
     ends, wanted = chances.cumsum(axis=1), np.maximum(shares - 1e-12, 1e-300)
     places = np.column_stack([(ends >= share).argmax(axis=1) for share in wanted])
-    passed, own = (np.take_along_axis(a, places, axis=1) for a in (ends, chances))
-    return places, np.clip(1 - (passed - wanted) / own, 0, 1)
+    passed, in_level = (np.take_along_axis(a, places, axis=1) for a in (ends, chances))
+    return places, np.clip(1 - (passed - wanted) / in_level, 0, 1)

@@ -75,15 +75,15 @@ class _Folds:
         if not rests[0].any():  # there is one row, which nothing could predict
             return self._normality.scores(self._table, warn=False), sample.weights
 
-        unaware = learner.fit(sample.reweighted(rests[0])).network
+        unaware = learner.fit(sample.reweight(rests[0])).network
         scores = [self._scores(unaware, readings[0], rests[0])]
         if len(folds) > 1:
-            recounted = learner.recounted(self._normality.fitted.tree, sample, rests)
+            recounted = learner.recount(self._normality.fitted.tree, sample, rests)
             flattered = list(map(self._scores, recounted, readings, rests))
             flattery = np.average(flattered[0] - scores[0], weights=weights[0])
-            scores += [own - flattery for own in flattered[1:]]
+            scores += [of_fold - flattery for of_fold in flattered[1:]]
         codes = np.concatenate([reading.codes for reading in readings])
-        return self._normality.rescaled(np.concatenate(scores), codes), np.concatenate(weights)
+        return self._normality.rescale(np.concatenate(scores), codes), np.concatenate(weights)
 
     def _enough_folds(self) -> Iterator[Weights]:
         needed = _ENOUGH_HELD_OUT * self._sample.design_effect
@@ -94,7 +94,7 @@ class _Folds:
 
     def _read(self, rows: Positions) -> Reading:
         places = np.searchsorted(self._read_rows, rows)
-        return Reading(*(own[places] for own in self._reading))
+        return Reading(*(values[places] for values in self._reading))
 
     def _as_new(self, held: Weights, rest: Weights) -> Reading:
         """Read a fold's typical rows. A label that the other rows lack is unseen."""

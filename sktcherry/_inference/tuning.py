@@ -37,7 +37,7 @@ class _Probe(NamedTuple):
     line: Line | None
 
 
-def chosen_filling(fitted: Fitted, table: Table, sample: Sample, numeric: str) -> Filling:
+def choose_filling(fitted: Fitted, table: Table, sample: Sample, numeric: str) -> Filling:
     """Return the filling that the imputer's parameter `numeric` asks for."""
     columns = fitted.encoder.columns
     ordered = [j for j, column in enumerate(columns) if column.is_numeric or column.n_ordered]
@@ -95,8 +95,8 @@ def _probes(
             truths = positions_of(encoder.columns[j], table.cells(j))
             known = ~np.isnan(truths)
             line = by_lines[j].on_rows(known) if j in by_lines else None
-            own = beliefs[known, starts[j] : starts[j + 1]]
-            yield j, _Probe(truths[known], weights[known], own, line)
+            of_column = beliefs[known, starts[j] : starts[j + 1]]
+            yield j, _Probe(truths[known], weights[known], of_column, line)
 
 
 def _best_doubt(column: Column, probe: _Probe) -> tuple[float, Array]:
@@ -104,7 +104,7 @@ def _best_doubt(column: Column, probe: _Probe) -> tuple[float, Array]:
     if probe.line is None:
         return 1.0, mean_positions(column, probe.beliefs)
     doubted = probe.line._replace(variances=_DOUBTS[:, None] * probe.line.variances)
-    tried = doubted.averaged(column, probe.beliefs)  # (doubts, r)
+    tried = doubted.average(column, probe.beliefs)  # (doubts, r)
     errors = np.square(np.clip(tried - probe.truths, -1e150, 1e150)) @ probe.weights
     # Where another column fixes this one, the errors differ only by rounding.
     best = first_least(errors, _TIED * errors[0])

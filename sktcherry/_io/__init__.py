@@ -5,7 +5,7 @@ from .checks import State
 from .column_state import try_container
 from .exports import export
 from .files import PathLike
-from .migrations import FORMAT_VERSION, check_version, migrated
+from .migrations import FORMAT_VERSION, check_version, migrate
 from .settings import apply_settings, output_setting, read_settings
 from .sql import export_sql
 from .state import from_state, to_state
@@ -20,7 +20,7 @@ __all__ = [
     "export",
     "export_sql",
     "from_state",
-    "migrated",
+    "migrate",
     "output_setting",
     "read_archive",
     "read_settings",

@@ -76,7 +76,9 @@ def _within_bin_state(density: WithinBinDensity) -> State:
         "is_local": isinstance(grid, LocalGrid),
         "unit": float(grid.unit) if isinstance(grid, LogGrid) else None,
     }
-    return {own.name: getattr(density, own.name) for own in fields(density)} | {"grid": described}
+    return {field.name: getattr(density, field.name) for field in fields(density)} | {
+        "grid": described
+    }
 
 
 def read_column(state: State) -> Column:
@@ -131,7 +133,7 @@ def _with_bins(column: Column, state: State) -> Column:
     edges = array(state["edges"], ORDERED_KINDS, "bin edges", (n_bins + 1,))
     ensure(n_bins and column.compares_with(edges) and (edges[:-1] <= edges[1:]).all(), "bin edges")
     ensure(np.isfinite(edges).all() and np.isfinite(column.labels).all(), "bin edges")
-    shared = {own.name: getattr(column, own.name) for own in fields(column) if own.init}
+    shared = {field.name: getattr(column, field.name) for field in fields(column) if field.init}
     if state["inside"] is None:
         return BinsColumn(**shared, edges=edges)
     return ValuesColumn(**shared, edges=edges, within_bin=_within_bin(state["inside"], column))

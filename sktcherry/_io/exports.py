@@ -12,7 +12,7 @@ import numpy as np
 
 from .._fitted import Fitted
 from .._kernels import Array
-from .._model import aligned
+from .._model import align
 from .._tables import objects
 from ..graph._junction_tree import Cluster
 from .files import PathLike, atomic_write
@@ -44,16 +44,18 @@ def export(fitted: Fitted, path: PathLike) -> dict[str, tuple[Any, dict[str, Any
     labels += [list(range(by_variable[v][1].shape[-1])) for v in hidden]
     if suffix == ".uai":  # it has only positions
         names = [str(v) for v in range(len(labels))]
-        states = [[str(level) for level in range(len(own))] for own in labels]
+        states = [[str(level) for level in range(len(of_variable))] for of_variable in labels]
     else:
         names = [*_identifiers(fitted.names), *(f"coarse__{v}" for v in hidden)]
-        states = [_identifiers(own) for own in labels]
-    nodes = [_padded(_Node(names[v], states[v], *by_variable[v])) for v in range(len(labels))]
+        states = [_identifiers(of_variable) for of_variable in labels]
+    nodes = [
+        _pad_constants(_Node(names[v], states[v], *by_variable[v])) for v in range(len(labels))
+    ]
     with atomic_write(path) as file:
         file.writelines(f"{line}\n".encode("ascii") for line in _WRITERS[suffix](nodes))
     return {
-        n.name: (name, dict(zip(n.states, own)))
-        for n, name, own in zip(nodes, fitted.names, labels)
+        n.name: (name, dict(zip(n.states, of_variable)))
+        for n, name, of_variable in zip(nodes, fitted.names, labels)
     }
 
 
@@ -82,7 +84,7 @@ def _conditionals(fitted: Fitted) -> dict[int, tuple[Cluster, Array]]:
         is_by_class = family[0] == target
         shares = np.exp(log_shares if is_by_class else log_shares[0])
         if is_small:
-            table *= aligned(shares, [target, column][not is_by_class :], family)
+            table *= align(shares, [target, column][not is_by_class :], family)
         else:
             is_inside = groups == np.arange(groups.max() + 1)[:, None]
             result[column] = (
@@ -92,10 +94,12 @@ def _conditionals(fitted: Fitted) -> dict[int, tuple[Cluster, Array]]:
     return result
 
 
-def _padded(node: _Node) -> _Node:
+def _pad_constants(node: _Node) -> _Node:
     """Give each constant variable a second state, of probability 0, as some readers insist."""
-    *parents, own = [(0, int(size == 1)) for size in node.table.shape]
-    table = np.pad(np.pad(node.table, [*parents, (0, 0)], "edge"), [*[(0, 0)] * len(parents), own])
+    *parents, child = [(0, int(size == 1)) for size in node.table.shape]
+    table = np.pad(
+        np.pad(node.table, [*parents, (0, 0)], "edge"), [*[(0, 0)] * len(parents), child]
+    )
     return node._replace(states=[*node.states, "unused__"][: table.shape[-1]], table=table)
 
 

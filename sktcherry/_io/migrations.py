@@ -21,7 +21,7 @@ def check_version(version: Any) -> None:
         )
 
 
-def migrated(state: State) -> State:
+def migrate(state: State) -> State:
     """Bring an estimator's state, whose version has been checked, to the present version."""
     for version in range(state["version"], FORMAT_VERSION):
         state = MIGRATIONS[version](state)

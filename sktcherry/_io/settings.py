@@ -21,7 +21,7 @@ def read_settings(estimator: Any) -> dict[str, Any]:
         }
         for method, given in _requests(estimator).items()
     }
-    requests = {method: own for method, own in changed.items() if own}
+    requests = {method: aliases for method, aliases in changed.items() if aliases}
     return {"output": output_setting(estimator), "requests": requests}
 
 

@@ -12,7 +12,7 @@ from .._fitted import Fitted
 from .._kernels import Array
 from .._tables import is_collection, objects
 from .files import PathLike, atomic_write
-from .sql_levels import level_of, quoted
+from .sql_levels import level_of, quote
 
 _LARGEST_SCORE = 700  # whose exponential is still a double
 _LONGEST_SUM = 50  # terms; databases limit how deep an expression may be
@@ -37,15 +37,19 @@ def _query(fitted: Fitted, table: Any, keep: Any) -> str:
         raise ValueError(f"table must be the name of a table, got {table!r}.")
     if not is_collection(keep) or not all(isinstance(name, str) and name for name in keep):
         raise ValueError(f"keep must be a list of column names, got {keep!r}.")
-    if not all(np.isfinite(own).all() for _, own in fitted.classifier.steps):
+    if not all(np.isfinite(table).all() for _, table in fitted.classifier.steps):
         raise ValueError("SQL cannot hold a probability of 0. Fit with alpha > 0.")
     levels, kept = _levels(fitted), [f"kept_{i}" for i in range(len(keep))]
     scores = _scores(fitted)
-    sources = [f"source.{_name(name)} AS {own}" for name, own in zip(keep, kept)]
-    sources += [f"{expression} AS {own}" for own, expression in levels.items()]
-    is_complete = _all([f"{own} IS NOT NULL" for own in levels])
-    sums = [*kept, *(f"{own} AS s_{k}" for k, own in scores.items()), f"{is_complete} AS complete"]
-    odds = [*kept, *(f"EXP({_clipped(f's_{k}')}) AS e_{k}" for k in scores)]
+    sources = [f"source.{_name(name)} AS {alias}" for name, alias in zip(keep, kept)]
+    sources += [f"{expression} AS {alias}" for alias, expression in levels.items()]
+    is_complete = _all([f"{alias} IS NOT NULL" for alias in levels])
+    sums = [
+        *kept,
+        *(f"{score} AS s_{k}" for k, score in scores.items()),
+        f"{is_complete} AS complete",
+    ]
+    odds = [*kept, *(f"EXP({_clip(f's_{k}')}) AS e_{k}" for k in scores)]
     odds += [
         _all(["complete = 1", *(f"s_{k} < {_LARGEST_SCORE}" for k in scores)]) + " AS is_exact"
     ]
@@ -53,11 +57,15 @@ def _query(fitted: Fitted, table: Any, keep: Any) -> str:
         f"e_{k} / total AS p_{k}" if k in scores else f"0E0 AS p_{k}"
         for k in range(len(fitted.target.classes))
     ]
-    total = _joined([f"e_{k}" for k in scores], " + ") + " AS total"
+    total = _join([f"e_{k}" for k in scores], " + ") + " AS total"
     query = _select(sources or ["1 AS one"], f"{_name(table)} AS source")
     for name, items in {"levels": sums, "scores": odds, "odds": ["odds.*", total]}.items():
         query = _select(items, f"(\n{query}\n) AS {name}")
-    results = [*(f"{own} AS {_name(name)}" for name, own in zip(keep, kept)), *shares, "is_exact"]
+    results = [
+        *(f"{alias} AS {_name(name)}" for name, alias in zip(keep, kept)),
+        *shares,
+        "is_exact",
+    ]
     return _select(results, f"(\n{query}\n) AS totals") + "\n"
 
 
@@ -87,16 +95,16 @@ def _scores(fitted: Fitted) -> dict[int, str]:
     """Return the score of each class that is possible. The first of two has 0."""
     possible = np.flatnonzero(np.isfinite(fitted.intercept)).tolist()
 
-    def compared(scores: Array) -> Array:
+    def centre(scores: Array) -> Array:
         others = possible[:1] if len(possible) == 2 else possible
         return scores - scores[..., others].mean(axis=-1, keepdims=True)
 
-    parts = {k: [f"{compared(fitted.intercept)[k]:.12E}"] for k in possible}
+    parts = {k: [f"{centre(fitted.intercept)[k]:.12E}"] for k in possible}
     for columns, scores, *_ in fitted.terms:
-        aliases, table = [_alias(fitted, columns, j) for j in columns], compared(scores)
+        aliases, table = [_alias(fitted, columns, j) for j in columns], centre(scores)
         for k in possible:
             parts[k] += [_look_up(table[..., k], aliases)] if table[..., k].any() else []
-    return {k: _joined(own, "\n    + ") for k, own in parts.items()}
+    return {k: _join(terms, "\n    + ") for k, terms in parts.items()}
 
 
 def _look_up(table: Array, aliases: Sequence[str]) -> str:
@@ -104,24 +112,26 @@ def _look_up(table: Array, aliases: Sequence[str]) -> str:
     if not aliases:
         return f"{table:.12E}"
     space = " " if table.ndim == 1 else "\n      "
-    branches = (f"{space}WHEN {i} THEN {_look_up(own, aliases[1:])}" for i, own in enumerate(table))
+    branches = (
+        f"{space}WHEN {i} THEN {_look_up(part, aliases[1:])}" for i, part in enumerate(table)
+    )
     return f"CASE {aliases[0]}{''.join(branches)} ELSE 0 END"
 
 
-def _clipped(score: str) -> str:
+def _clip(score: str) -> str:
     limit = _LARGEST_SCORE
     return f"CASE WHEN ABS({score}) < {limit} THEN {score} ELSE SIGN({score}) * {limit} END"
 
 
 def _all(tests: Sequence[str]) -> str:
-    return f"CASE WHEN {_joined(tests, ' AND ')} THEN 1 ELSE 0 END" if tests else "1"
+    return f"CASE WHEN {_join(tests, ' AND ')} THEN 1 ELSE 0 END" if tests else "1"
 
 
-def _joined(parts: Sequence[str], operator: str) -> str:
+def _join(parts: Sequence[str], operator: str) -> str:
     if len(parts) <= _LONGEST_SUM:
         return operator.join(parts)
     starts = range(0, len(parts), _LONGEST_SUM)
-    return _joined([f"({operator.join(parts[i : i + _LONGEST_SUM])})" for i in starts], operator)
+    return _join([f"({operator.join(parts[i : i + _LONGEST_SUM])})" for i in starts], operator)
 
 
 def _select(items: Sequence[str], source: str) -> str:
@@ -129,4 +139,4 @@ def _select(items: Sequence[str], source: str) -> str:
 
 
 def _name(text: str) -> str:
-    return quoted(text, '"')
+    return quote(text, '"')

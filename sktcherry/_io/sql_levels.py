@@ -14,7 +14,7 @@ from .._tables import objects
 _LARGEST = "1E308"  # NaN and infinity are not below it, so they get no level
 
 
-def quoted(text: str, mark: str) -> str:
+def quote(text: str, mark: str) -> str:
     """Write a name or a label between marks, so that nothing in it is read as SQL."""
     if "\0" in text or any("\ud800" <= character <= "\udfff" for character in text):
         raise ValueError(f"SQL cannot hold the text {text!r}")
@@ -44,7 +44,9 @@ def level_of(column: Column, name: str, groups: Positions) -> str:
     if column.missing_is_level:
         is_missing = f"{name} IS NULL" + f" OR {value} = ''" * (kind in "OUS")
         branches.insert(0, (is_missing, groups[-1]))
-    return "".join(["CASE", *(f"\n      WHEN {test} THEN {own}" for test, own in branches), " END"])
+    return "".join(
+        ["CASE", *(f"\n      WHEN {test} THEN {group}" for test, group in branches), " END"]
+    )
 
 
 def _comparable(column: Column, name: str) -> str:
@@ -81,7 +83,10 @@ def _between_labels(column: Column, levels: Positions) -> list[str]:
     is_lower = column.encode(middles)[0] == levels[:-1]
     if is_date:  # as text, one moment can be written in more ways than one
         return [f"< {_literal(middle)}" for middle in middles + is_lower.astype(int)]
-    return [f"<{'=' * int(own)} {_literal(middle)}" for middle, own in zip(middles, is_lower)]
+    return [
+        f"<{'=' * int(is_closed)} {_literal(middle)}"
+        for middle, is_closed in zip(middles, is_lower)
+    ]
 
 
 def _by_label(column: Column, value: str, groups: Positions) -> list[tuple[str, int]]:
@@ -91,21 +96,23 @@ def _by_label(column: Column, value: str, groups: Positions) -> list[tuple[str, 
     of_labels = groups[np.minimum(np.arange(len(known)), len(column.labels))].tolist()
     if known.dtype.kind == "M":
         starts = known.astype(np.promote_types(known.dtype, "M8[us]"))
-        tests = [f"{value} >= {_literal(own)} AND {value} < {_literal(own + 1)}" for own in starts]
+        tests = [
+            f"{value} >= {_literal(start)} AND {value} < {_literal(start + 1)}" for start in starts
+        ]
         return list(zip(tests, of_labels))
     literals: dict[int, list[str]] = {}
     for label, group in zip(known, of_labels):
         literals.setdefault(group, []).append(_literal(label))
-    return [(f"{value} IN ({', '.join(own)})", group) for group, own in literals.items()]
+    return [(f"{value} IN ({', '.join(labels)})", group) for group, labels in literals.items()]
 
 
 def _literal(value: Any) -> str:
     if isinstance(value, str):
-        return quoted(value, "'")
+        return quote(value, "'")
     if isinstance(value, bool | np.bool_):
         return "TRUE" if value else "FALSE"
     if not isinstance(value, np.datetime64):
         return number(value)
     # In its shortest form, a moment sorts before every other way to write it.
     text = str(value.astype(np.promote_types(value.dtype, "M8[us]"))).replace("T", " ")
-    return quoted(text.rstrip("0").rstrip(".").removesuffix(" 00:00:00"), "'")
+    return quote(text.rstrip("0").rstrip(".").removesuffix(" 00:00:00"), "'")

@@ -28,10 +28,10 @@ from .._logit import MAX_TERM_CELLS
 from .._model import (
     MAX_CLUSTER_SIZE,
     MAX_LEVELS,
-    Effect,
     Network,
     Refinement,
     Structure,
+    TermTable,
     check_clusters,
     log_group_sums,
 )
@@ -97,19 +97,19 @@ def _model(state: State) -> Fitted:
         fitted = Fitted(encoder, trees[0], n_samples, target, offset)
         by_position = typed(state["draws_by_position"], bool, "offset")
         fitted = replace(fitted, draws_by_position=by_position)
-        ensure(not (target and target.effects) or _effects_agree(fitted), "effects")
+        ensure(not (target and target.terms) or _terms_agree(fitted), "effects")
         return fitted
     ensure(target is None, "target")
     weights = distribution(mixture["weights"], "mixture weights", len(trees))
     return Fitted(encoder, FittedMixture(trees, weights, _n_iter(mixture["n_iter"])), n_samples)
 
 
-def _effects_agree(fitted: Fitted) -> bool:
+def _terms_agree(fitted: Fitted) -> bool:
     """Tell whether a classifier's terms give the log-odds of its tree, in some random rows."""
     model, cards = fitted.classifier, fitted.encoder.cards
     codes = np.random.default_rng(0).integers(cards, size=(32, len(cards)), dtype=CODE)
     of_terms = sum(
-        own.scores[tuple(own.levels_of(codes, model.refinements))] for own in fitted.terms
+        term.scores[tuple(term.levels_of(codes, model.refinements))] for term in fitted.terms
     )
     is_possible = np.isfinite(model.log_prior)
     gaps = (model.scores(codes) - of_terms)[:, is_possible] - fitted.intercept[is_possible]
@@ -232,7 +232,7 @@ def _n_iter(value: Any) -> int:
 
 
 def _target_state(target: Target) -> State:
-    refinements = [[column, *own] for column, own in target.refinements.items()]
+    refinements = [[column, *refinement] for column, refinement in target.refinements.items()]
     inclusions = target.relevance.inclusions
     return {
         "name": target.name,
@@ -240,7 +240,7 @@ def _target_state(target: Target) -> State:
         "k": target.k,
         "is_discriminative": target.is_discriminative,
         "refinements": refinements,
-        "effects": [[list(columns), *tables] for columns, *tables in target.effects],
+        "effects": [[list(columns), *tables] for columns, *tables in target.terms],
         **asdict(target.relevance),
         "inclusions": None if np.isnan(inclusions).any() else inclusions,
     }
@@ -271,14 +271,14 @@ def _target(state: State, encoder: Encoder) -> Target:
         inclusions = floats(state["inclusions"], "inclusion probabilities", (d,), 0, 1)
     relevance = Relevance(informative, importances, ranking, inclusions)
     target = Target(name, classes, relevance, state["k"], is_discriminative, refinements)
-    effects = [
-        _effect(own, encoder.cards, target) for own in typed(state["effects"], list, "effects")
+    terms = [
+        _term(entry, encoder.cards, target) for entry in typed(state["effects"], list, "effects")
     ]
-    ensure(len({effect.columns for effect in effects}) == len(effects), "effects")
-    return replace(target, effects=effects)
+    ensure(len({term.columns for term in terms}) == len(terms), "effects")
+    return replace(target, terms=terms)
 
 
-def _effect(entry: list[Any], cards: Array, target: Target) -> Effect:
+def _term(entry: list[Any], cards: Array, target: Target) -> TermTable:
     part, (listed, scores, deviations, counts) = "effects", entry
     columns = tuple(typed(column, int, part) for column in typed(listed, list, part))
     ensure(columns and list(columns) == sorted({*columns} & {*target.relevance.informative}), part)
@@ -286,7 +286,7 @@ def _effect(entry: list[Any], cards: Array, target: Target) -> Effect:
     shape = tuple(int(coarse[c].groups.max() + 1 if c in coarse else cards[c]) for c in columns)
     ensure(prod(shape) <= MAX_TERM_CELLS, part)
     n_classes = len(target.classes)
-    return Effect(
+    return TermTable(
         columns,
         floats(scores, part, (*shape, n_classes), -1e6, 1e6),
         floats(deviations, part, (*shape, 1 if n_classes == 2 else n_classes)),

@@ -38,7 +38,7 @@ def to_json(value: Any, arrays: list[Array]) -> Any:
         return {"member": len(arrays) - 1}
     if isinstance(value, Mapping) and all(type(name) is str for name in value):
         return {"object": {key: to_json(item, arrays) for key, item in value.items()}}
-    tag, content = _tagged(value)
+    tag, content = _tag(value)
     return {tag: to_json(content, arrays)}
 
 
@@ -57,7 +57,7 @@ def from_json(value: Any, member: Callable[[int], Array]) -> Any:
     return read(typed(from_json(content, member), kind, tag))
 
 
-def _tagged(value: Any) -> tuple[str, Any]:
+def _tag(value: Any) -> tuple[str, Any]:
     is_pandas = type(value).__module__.startswith("pandas")
     if isinstance(value, np.ndarray):
         flat = value.ravel().view(np.int64) if value.dtype.kind in "Mm" else value.ravel()

@@ -31,13 +31,13 @@ from .loader import (
     active_kernel,
     incrementing,
     looking,
+    message_passing,
     multiplying,
-    propagation,
     scanning,
     weighing,
 )
+from .messages import log_sum
 from .products import along_axes
-from .propagate import log_sum
 
 __all__ = [
     "BATCH_CELLS",
@@ -70,8 +70,8 @@ __all__ = [
     "incrementing",
     "log_sum",
     "looking",
+    "message_passing",
     "multiplying",
-    "propagation",
     "scanning",
     "weighing",
 ]

@@ -60,9 +60,9 @@ def increments(
     leaving = store.leaving if len(store.leaving) else weights
     whole = np.flatnonzero((columns[separator] < cards[separator, None]).all(axis=0))
     parents = columns[separator][:, whole]
-    upper = _numbered(parents, cards[separator])
+    upper = _number_rows(parents, cards[separator])
     lowers = {
-        u: _numbered(np.delete(parents, u, axis=0), np.delete(cards[separator], u))
+        u: _number_rows(np.delete(parents, u, axis=0), np.delete(cards[separator], u))
         for u in set(dropped.tolist())
     }
     result = np.zeros((2, len(candidates)))
@@ -85,8 +85,8 @@ def increments(
             q = cards[separator].prod(dtype=float)
             result[0, i] = _bdeu_increment(cells, q, q / cards[separator[u]], card)
         else:
-            own = np.minimum(np.bincount(cell, leaving[rows]) / counts, counts)
-            result[:, i] = _held_out_increment(cells, own, card, below[i], store.design_effect)
+            left_out = np.minimum(np.bincount(cell, leaving[rows]) / counts, counts)
+            result[:, i] = _held_out_increment(cells, left_out, card, below[i], store.design_effect)
     return result
 
 
@@ -100,7 +100,7 @@ class _Cells(NamedTuple):
     level: Counts  # N(v)
 
 
-def _numbered(columns: Array, cards: Array) -> Positions:
+def _number_rows(columns: Array, cards: Array) -> Positions:
     """Number the distinct rows of some columns."""
     numbers = np.zeros(columns.shape[1], np.intp)
     for column, card in zip(columns, cards):
@@ -119,14 +119,18 @@ def _bdeu_increment(cells: _Cells, q_upper: float, q_lower: float, card: int) ->
 
 
 def _held_out_increment(
-    cells: _Cells, own: Weights, card: int, below: float, design_effect: float
+    cells: _Cells, left_out: Weights, card: int, below: float, design_effect: float
 ) -> tuple[float, float]:
-    alone = (cells.level - own + design_effect / card) / (cells.upper.sum() - own + design_effect)
-    lower = (cells.lower - own + below * alone) / (cells.lower_total - own + below)
+    alone = (cells.level - left_out + design_effect / card) / (
+        cells.upper.sum() - left_out + design_effect
+    )
+    lower = (cells.lower - left_out + below * alone) / (cells.lower_total - left_out + below)
 
     def gain(power: int) -> float:
         strength = design_effect * 4.0**power
-        ratios = ((cells.upper - own) / lower + strength) / (cells.upper_total - own + strength)
+        ratios = ((cells.upper - left_out) / lower + strength) / (
+            cells.upper_total - left_out + strength
+        )
         return float(cells.upper @ np.log(ratios))
 
     least, power, most = POWERS

@@ -14,15 +14,15 @@ from .arrays import Array, Positions
 
 def look_up(cells: Array, starts: Positions, tables: Array, out: Array) -> None:
     """Add each row's cell of every table to the (n, w) array `out`."""
-    for own, start in zip(cells, starts):
-        out += tables[start:].take(own, axis=0)
+    for of_table, start in zip(cells, starts):
+        out += tables[start:].take(of_table, axis=0)
 
 
 def add_up(cells: Array, starts: Positions, values: Array, out: Array) -> None:
     """Add each row of the (n, w) `values` to its cell of every table in `out`."""
     ones, bounds = np.ones(len(values)), np.arange(len(values) + 1)
-    for own, start in zip(cells, starts):
-        size = int(own.max(initial=0)) + 1
+    for of_table, start in zip(cells, starts):
+        size = int(of_table.max(initial=0)) + 1
         out[start : start + size] += (
-            sparse.csc_array((ones, own, bounds), (size, len(values))) @ values
+            sparse.csc_array((ones, of_table, bounds), (size, len(values))) @ values
         )

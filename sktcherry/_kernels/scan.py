@@ -70,9 +70,9 @@ def _count_bits(store: BitStore, separator: Array, candidates: Array) -> tuple[A
     levels, planes = store
     masks = ~np.zeros((1, planes.shape[1]), np.uint64)
     for variable in separator:
-        own = planes[levels.slots[variable] : levels.slots[variable + 1]]
-        own = np.vstack([~np.bitwise_or.reduce(own, axis=0), own])
-        masks = (masks[:, None] & own).reshape(-1, planes.shape[1])
+        bits = planes[levels.slots[variable] : levels.slots[variable + 1]]
+        bits = np.vstack([~np.bitwise_or.reduce(bits, axis=0), bits])
+        masks = (masks[:, None] & bits).reshape(-1, planes.shape[1])
         masks = np.vstack([masks[:1], masks[1:][masks[1:].any(axis=1)]])
     slots, owner = _slots_of(levels, candidates)
     counts = np.empty((len(masks), len(slots)))

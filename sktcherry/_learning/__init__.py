@@ -1,11 +1,11 @@
 """From codes to a density: the fitting path, EM and mixtures."""
 
-from .blend import blended
+from .blend import fit_blend
 from .components import FittedMixture
 from .em import EM, Stopping
 from .expectation import Expectation, Expected
 from .mixture import METHODS, MixtureLearner
-from .stream import recoded, with_batch
+from .stream import recode, with_batch
 from .tree import Backlog, FittedTree, Learner, Padding
 
 __all__ = [
@@ -20,7 +20,7 @@ __all__ = [
     "MixtureLearner",
     "Padding",
     "Stopping",
-    "blended",
-    "recoded",
+    "fit_blend",
+    "recode",
     "with_batch",
 ]

@@ -13,7 +13,7 @@ _EM_STEPS = 3  # the components only need to differ, and each step costs a fit
 _FIRST_WEIGHT = 0.25  # a little more than a component has, since it has seen all rows
 
 
-def blended(learner: Learner, tree: FittedTree, sample: Sample, n_others: int) -> FittedMixture:
+def fit_blend(learner: Learner, tree: FittedTree, sample: Sample, n_others: int) -> FittedMixture:
     """Fit a mixture of further trees, and put the given one first."""
     of_others = MixtureLearner(learner, n_others, max_iter=_EM_STEPS, validation_fraction=None)
     others = of_others.fit(sample)

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._counting import Sample
 from .._kernels import Logs, Probabilities
-from .._model import Mixture, normalized_rows
+from .._model import Mixture, normalize_rows
 from .._parallel import parts, spread
 from .._search import Found
 from .tree import FittedTree, Learner
@@ -66,7 +66,7 @@ class FittedMixture:
         """Return each row's share in each component, as (n, trees)."""
         mixture = self.mixture
         responsibilities = sample.map(
-            lambda rows: normalized_rows(mixture.component_scores(rows))[0]
+            lambda rows: normalize_rows(mixture.component_scores(rows))[0]
         )
         # Impossible so far, with alpha=0.
         responsibilities[~responsibilities.any(axis=1)] = self.weights
@@ -81,10 +81,10 @@ def with_new_structures(
     One that has none is dropped.
     """
     alive = _alive(responsibilities)
-    tasks = [(own, int(rng.integers(2**32))) for own in alive.values()]
+    tasks = [(shares, int(rng.integers(2**32))) for shares in alive.values()]
     n_steps = _STEPS_ON_GAINS if learner.is_directed(sample) else _STEPS_ON_ENTROPIES
     learnt = _for_each(partial(_learn, learner, sample), tasks, n_steps * step_nanoseconds(sample))
-    return _weighted(learnt, alive, sample)
+    return _weigh_trees(learnt, alive, sample)
 
 
 def with_new_tables(
@@ -92,9 +92,9 @@ def with_new_tables(
 ) -> FittedMixture:
     """As `with_new_structures`, but keep the structures of some trees."""
     alive = _alive(responsibilities)
-    tasks = [(own, trees[component].found) for component, own in alive.items()]
+    tasks = [(shares, trees[component].found) for component, shares in alive.items()]
     refitted = _for_each(partial(_refit, learner, sample), tasks, step_nanoseconds(sample))
-    return _weighted(refitted, alive, sample)
+    return _weigh_trees(refitted, alive, sample)
 
 
 def step_nanoseconds(sample: Sample) -> float:
@@ -117,7 +117,7 @@ def _learn(learner: Learner, sample: Sample, task: tuple[Probabilities, int]) ->
     responsibilities, seed = task
     rows = _rows_of(learner, sample, responsibilities)
     may_round = sample.is_whole and not learner.is_directed(sample)
-    return _fit(learner, rows, learner.find(_rounded(rows, seed) if may_round else rows))
+    return _fit(learner, rows, learner.find(_round_weights(rows, seed) if may_round else rows))
 
 
 def _refit(learner: Learner, sample: Sample, task: tuple[Probabilities, Found]) -> FittedTree:
@@ -129,27 +129,27 @@ def _alive(responsibilities: Probabilities) -> dict[int, Probabilities]:
     """Drop the negligible responsibilities, and return those of each component that has any."""
     least = min(_NEGLIGIBLE, 0.5 / responsibilities.shape[1])
     by_component = np.where(responsibilities > least, responsibilities, 0).T.copy()
-    return {component: own for component, own in enumerate(by_component) if own.any()}
+    return {component: shares for component, shares in enumerate(by_component) if shares.any()}
 
 
 def _rows_of(learner: Learner, sample: Sample, responsibilities: Probabilities) -> Sample:
     if learner.is_directed(sample):  # a held-out gain must know what one observation weighs
         return sample.with_shares(responsibilities)
-    return sample.reweighted(sample.weights * responsibilities)
+    return sample.reweight(sample.weights * responsibilities)
 
 
-def _rounded(rows: Sample, seed: int) -> Sample:
+def _round_weights(rows: Sample, seed: int) -> Sample:
     """Round the weights at random to whole numbers, which suit the fastest way of counting."""
     weights = np.floor(rows.weights + np.random.default_rng(seed).random(len(rows)))
-    return rows.reweighted(weights) if weights.any() else rows
+    return rows.reweight(weights) if weights.any() else rows
 
 
 def _fit(learner: Learner, rows: Sample, found: Found) -> FittedTree:
     return learner.fit_padded(rows, found) if learner.is_final else learner.fit_tables(rows, found)
 
 
-def _weighted(
+def _weigh_trees(
     trees: list[FittedTree], alive: dict[int, Probabilities], sample: Sample
 ) -> FittedMixture:
-    sizes = np.array([(own * sample.weights).sum() for own in alive.values()])
+    sizes = np.array([(shares * sample.weights).sum() for shares in alive.values()])
     return FittedMixture(trees, sizes / sizes.sum())

@@ -56,8 +56,8 @@ class EM:
         self, smoothers: Sequence[Smoother], stopping: Stopping, progress: Progress = silent
     ) -> None:
         self.smoothers, self.stopping, self.progress = smoothers, stopping, progress
-        self.networks = [Network(own.structure, own.log_tables) for own in smoothers]
-        self.counts = [np.zeros(own.structure.n_cells) for own in smoothers]
+        self.networks = [Network(smoother.structure, smoother.log_tables) for smoother in smoothers]
+        self.counts = [np.zeros(smoother.structure.n_cells) for smoother in smoothers]
         self.n_iter, self.has_ended = 0, False
         self._log_likelihood = -np.inf
         self._sums = self.counts  # of the iterations that are averaged
@@ -65,7 +65,7 @@ class EM:
     def maximize(self, expected: Sequence[Expected]) -> None:
         """Take each tree's E-step, and make the next tables."""
         self.n_iter += 1
-        if any(own.n_drawn for own in expected):  # there is then no exact likelihood to watch
+        if any(step.n_drawn for step in expected):  # there is then no exact likelihood to watch
             self._average(expected)
         else:
             self._watch(expected)
@@ -78,7 +78,7 @@ class EM:
         """Run a fixed number of iterations, and end with the mean counts of the second half."""
         n_planned = min(self.stopping.max_iter, _DRAWN_ITERATIONS)
         n_discarded = n_planned // 2
-        self.counts = [own.counts for own in expected]
+        self.counts = [step.counts for step in expected]
         if self.n_iter > n_discarded:
             self._sums = [total + counts for total, counts in zip(self._sums, self.counts)]
         self.has_ended = self.n_iter >= n_planned
@@ -89,8 +89,8 @@ class EM:
     def _watch(self, expected: Sequence[Expected]) -> None:
         """End when the likelihood has settled."""
         tol, max_iter = self.stopping.tol, self.stopping.max_iter
-        log_likelihood = sum(own.log_likelihood for own in expected)
-        n_exact = sum(own.n_exact for own in expected)
+        log_likelihood = sum(step.log_likelihood for step in expected)
+        n_exact = sum(step.n_exact for step in expected)
         if not n_exact:
             has_converged = True
         elif all(smoother.alpha for smoother in self.smoothers):
@@ -99,7 +99,7 @@ class EM:
             has_converged = abs(log_likelihood - self._log_likelihood) <= tol * n_judged
         else:  # without smoothing, the user wants the maximum itself and not a model as good
             has_converged = self._largest_change(expected) <= min(_EXACT_TOLERANCE, tol)
-        self.counts, self._log_likelihood = [own.counts for own in expected], log_likelihood
+        self.counts, self._log_likelihood = [step.counts for step in expected], log_likelihood
         self.has_ended = has_converged or self.n_iter == max_iter
         self.progress("EM", max_iter if has_converged else self.n_iter, max_iter)
         if self.has_ended and not has_converged:

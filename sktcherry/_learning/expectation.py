@@ -46,7 +46,7 @@ class Expectation:
         is_drawn = cells / _n_draws(sample) > most_cells
         self.whole_counts = structure.count(sample.where(is_whole))
         self.exact = sample.where(~is_whole & ~is_drawn)
-        self.drawn = _unmerged(sample.where(is_drawn))
+        self.drawn = _repeat_heavy_rows(sample.where(is_drawn))
         self._rng = np.random.default_rng(sample.seed)
         self._filled: Codes | None = None  # the sampler's state
 
@@ -78,11 +78,11 @@ class Expectation:
 
 def _n_draws(sample: Sample) -> Positions:
     """Return the number of draws that each row deserves: one for each observation in it."""
-    observations = sample.weights / np.maximum(sample.own_weights, 1e-300)
+    observations = sample.weights / np.maximum(sample.unit_weights, 1e-300)
     return np.clip(np.ceil(observations - 1e-9), 1, _MOST_DRAWS).astype(np.intp)
 
 
-def _unmerged(sample: Sample) -> Sample:
+def _repeat_heavy_rows(sample: Sample) -> Sample:
     """Repeat the heavy rows, or all of a row's weight would go to the one cell that is drawn."""
     n_draws = _n_draws(sample)
     originals = np.arange(len(sample)).repeat(n_draws)

@@ -33,11 +33,11 @@ def gaussian_classes(
         return None
     columns = sorted(values)
     marginals = sample.marginals(np.array(columns))
-    scaled = [_standardized(values[j], counts) for j, counts in zip(columns, marginals)]
+    scaled = [_standardize(values[j], counts) for j, counts in zip(columns, marginals)]
 
     def numbers(codes: Codes) -> Array:
-        own = np.maximum(codes[:, columns], MISSING).T
-        return np.column_stack([table[levels] for table, levels in zip(scaled, own)])
+        by_column = np.maximum(codes[:, columns], MISSING).T
+        return np.column_stack([table[levels] for table, levels in zip(scaled, by_column)])
 
     # Evenly spaced through the running weight, so that each row is drawn about as often as is due.
     n_drawn = min(max(int(sample.total), len(sample)), _ROWS)
@@ -60,7 +60,7 @@ def gaussian_classes(
         return sample.map(lambda codes: model.predict_proba(numbers(codes)))
 
 
-def _standardized(values: Array, counts: Array) -> Array:
+def _standardize(values: Array, counts: Array) -> Array:
     """Return a value for each level, and last for missing. Any without one gets the mean, 0."""
     shares = counts[: len(values)] / max(counts[: len(values)].sum(), 1e-300)
     centred = np.clip(values, -1e150, 1e150)

@@ -16,7 +16,7 @@ from scipy import sparse
 
 from .._counting import Sample, row_blocks
 from .._kernels import Codes, Counts, Logs, Positions, Probabilities, Sizes
-from .._model import normalized_rows
+from .._model import normalize_rows
 from .._parallel import each
 
 _START_ITERATIONS = 15  # enough to leave the random start, which EM over trees does slowly
@@ -36,18 +36,18 @@ def latent_classes(sample: Sample, n_classes: int, rng: np.random.Generator) -> 
         rows = blocks[block]
         if scores is not None:
             changes, of_zeros = scores
-            responsibilities[rows] = normalized_rows(marks[block] @ changes + of_zeros)[0]
+            responsibilities[rows] = normalize_rows(marks[block] @ changes + of_zeros)[0]
         weights = responsibilities[rows] * sample.weights[rows, None]
         return marks[block].T @ weights, np.einsum("ij->j", weights)
 
     scores = None
     for _ in range(_START_ITERATIONS + 1):
         counts, sizes = zip(*each(partial(expect, scores), range(len(blocks))))
-        scores = _refitted_scores(np.sum(counts, 0), np.sum(sizes, 0), sample.cards)
+        scores = _refit_scores(np.sum(counts, 0), np.sum(sizes, 0), sample.cards)
     return responsibilities
 
 
-def _refitted_scores(counts: Counts, sizes: Counts, cards: Sizes) -> tuple[Logs, Logs]:
+def _refit_scores(counts: Counts, sizes: Counts, cards: Sizes) -> tuple[Logs, Logs]:
     """Return what each mark adds to log P(row, class), and its value for a row of zeros."""
     zeros = _places_of_zero(cards)
     counts[zeros] = np.maximum(sizes - np.add.reduceat(counts, zeros), 0)  # the unmarked rest

@@ -16,9 +16,9 @@ from functools import partial
 
 import numpy as np
 
-from .._counting import HELD_OUT, HoldOut, Sample, canonical_order, coarsened, with_canonical_rows
+from .._counting import HELD_OUT, HoldOut, Sample, canonical_order, coarsen, with_canonical_rows
 from .._kernels import Array, Probabilities
-from .._parallel import Progress, reported, silent, spread
+from .._parallel import Progress, collect_results, silent, spread
 from .components import FittedMixture, step_nanoseconds, with_new_structures, with_new_tables
 from .em import Stopping
 from .gaussian_start import gaussian_classes
@@ -62,10 +62,10 @@ class MixtureLearner:
             progress=silent,
             stopping=Stopping(tol=1e-3, warns=False),
         )
-        of_components.suited_to(sample)  # to refuse at once what is too large
+        of_components.choose_criterion(sample)  # to refuse at once what is too large
         values = {i: self.values[v] for i, v in enumerate(order.tolist()) if v in self.values}
         of_bags = replace(self, learner=of_components, values=values)
-        sample = with_canonical_rows(sample.with_variables(order).merged())
+        sample = with_canonical_rows(sample.with_variables(order).merge())
         if self.method == "em":
             bags = [of_bags._fit_by_em(sample, search.seed, progress)]
         else:
@@ -73,9 +73,9 @@ class MixtureLearner:
             n_steps = 1 if self.method == "bagging" else self.n_components * self.max_iter
             work = n_bags * n_steps * step_nanoseconds(sample)
             fitted = spread(partial(of_bags._fit_bag, sample), seeds, work, holds_gil=True)
-            bags = reported(fitted, "bags", n_bags, progress)
+            bags = collect_results(fitted, "bags", n_bags, progress)
         return FittedMixture(
-            trees=[tree.relabelled(order) for bag in bags for tree in bag.trees],
+            trees=[tree.relabel(order) for bag in bags for tree in bag.trees],
             weights=np.concatenate([bag.weights for bag in bags]) / n_bags,
             n_iter=max(bag.n_iter for bag in bags),
             has_converged=all(bag.has_converged for bag in bags),
@@ -93,7 +93,7 @@ class MixtureLearner:
         weights = HoldOut(sample, np.random.default_rng(seed)).bootstrap()
         if learner.search.criterion == HELD_OUT:  # a row that is drawn twice would predict itself
             weights = np.minimum(weights, sample.weights)
-        found = learner.find(sample.reweighted(weights) if weights.any() else sample)
+        found = learner.find(sample.reweight(weights) if weights.any() else sample)
         return FittedMixture([learner.fit_padded(sample, found)], np.ones(1))
 
     def _fit_by_em(self, sample: Sample, seed: int, progress: Progress) -> FittedMixture:
@@ -101,7 +101,7 @@ class MixtureLearner:
 
         On fine levels a row would mostly stay with the component that has already seen it.
         """
-        rng, coarse = np.random.default_rng(seed), coarsened(sample, _COARSE_LEVELS)
+        rng, coarse = np.random.default_rng(seed), coarsen(sample, _COARSE_LEVELS)
         start = gaussian_classes(sample, self.values, self.n_components, rng)
         best, learner = self._run_em(coarse, start, rng, progress)
         responsibilities = best.responsibilities(coarse)
@@ -116,7 +116,7 @@ class MixtureLearner:
             )
         else:
             learner = replace(_for_parts_of(sample, self.learner), is_final=True)
-            final = with_new_structures(learner, sample, _softened(responsibilities), rng)
+            final = with_new_structures(learner, sample, _soften(responsibilities), rng)
         return replace(final, n_iter=best.n_iter, has_converged=best.has_converged)
 
     def _run_em(
@@ -130,16 +130,16 @@ class MixtureLearner:
         held = HoldOut(sample, rng).validation(self.validation_fraction or 0, _FEWEST_HELD_OUT)
         training = held_out = sample
         if held.any():
-            training, held_out = sample.reweighted(sample.weights - held), sample.reweighted(held)
+            training, held_out = sample.reweight(sample.weights - held), sample.reweight(held)
         learner = replace(_for_parts_of(sample, self.learner), is_final=False)
         starts = [] if start is None else [start[held < sample.weights]]
         if not starts or held_out is not training:
             starts.append(latent_classes(training, self.n_components, rng))
-        firsts = [with_new_structures(learner, training, own, rng) for own in starts]
+        firsts = [with_new_structures(learner, training, shares, rng) for shares in starts]
         chosen = -1 if _is_clearly_better(firsts[-1], firsts[0], held_out) else 0
         responsibilities, fitted = starts[chosen], firsts[chosen]
         if learner.alpha == "auto" and held_out is not training:
-            learner, fitted = _smoothed_enough(
+            learner, fitted = _raise_smoothing(
                 learner, fitted, training, responsibilities, held_out
             )
         relearns = len(sample.cards) <= _MOST_RELEARNT
@@ -190,7 +190,7 @@ class _Monitor:
 
 def _for_parts_of(sample: Sample, learner: Learner) -> Learner:
     """Make the choices that all components share. By its few rows each would choose otherwise."""
-    learner = learner.suited_to(sample)
+    learner = learner.choose_criterion(sample)
     start = learner.search.start_for(sample.cards, sample.total)
     if learner.search.start == "auto" and learner.is_directed(sample):
         start = "beam"
@@ -207,13 +207,13 @@ def _is_clearly_better(one: FittedMixture, other: FittedMixture, held_out: Sampl
     return bool(mean > 3 * np.sqrt(variance * held_out.design_effect / held_out.total))
 
 
-def _softened(responsibilities: Probabilities) -> Probabilities:
+def _soften(responsibilities: Probabilities) -> Probabilities:
     """Let the components overlap more, since fine tables need more rows than coarse ones."""
     roots = np.sqrt(responsibilities)
     return roots / roots.sum(axis=1, keepdims=True)
 
 
-def _smoothed_enough(
+def _raise_smoothing(
     learner: Learner,
     fitted: FittedMixture,
     training: Sample,

@@ -22,7 +22,7 @@ from .tree import Backlog, FittedTree, Learner
 MAX_BACKLOG = 1 << 17  # cells of distinct rows, over which EM takes a fraction of a second
 
 
-def recoded(fitted: FittedTree, recodings: Mapping[int, Recoding]) -> tuple[Structure, Backlog]:
+def recode(fitted: FittedTree, recodings: Mapping[int, Recoding]) -> tuple[Structure, Backlog]:
     """Return a tree's structure and its rows so far, with some variables' levels changed."""
     old = fitted.structure
     backlog = fitted.backlog or Backlog.without_rows(old, fitted.counts)
@@ -35,14 +35,14 @@ def recoded(fitted: FittedTree, recodings: Mapping[int, Recoding]) -> tuple[Stru
         codes[:, variable] = in_groups(codes[:, variable], new_levels)
     check_clusters(old.tree, cards, range(len(cards)))
     tables = [
-        _recoded_table(table, family, recodings).ravel()
+        _recode_table(table, family, recodings).ravel()
         for family, table in zip(old.families, old.split(backlog.settled))
     ]
     structure = Structure(old.tree, cards, order=old.variables.tolist())
     return structure, Backlog(codes, backlog.weights, np.concatenate(tables))
 
 
-def _recoded_table(table: Counts, family: Cluster, recodings: Mapping[int, Recoding]) -> Counts:
+def _recode_table(table: Counts, family: Cluster, recodings: Mapping[int, Recoding]) -> Counts:
     for axis, variable in enumerate(family):
         if variable in recodings:
             new_levels_last = np.tensordot(table, recodings[variable].shares, (axis, 0))
@@ -58,14 +58,14 @@ def with_batch(
     settled = backlog.settled + structure.count(batch.where(~is_incomplete))
     waiting = _with_backlog(batch.where(is_incomplete), backlog)
     observed = settled + structure.count(waiting)
-    if (turned := _turned(structure, observed)) is not structure:
+    if (turned := _reorder(structure, observed)) is not structure:
         settled = structure.moved(settled, turned)
         observed = structure.moved(observed, turned)
     leaving = None if batch.design_effect == 1 else observed * batch.design_effect
     statistics = SufficientStatistics(observed, batch.scales, leaving, batch.design_effect)
     if not len(waiting):
         return learner.fit_rooted(turned, statistics)
-    waiting = waiting.merged()
+    waiting = waiting.merge()
     fitted = learner.fit_by_em(turned, statistics, waiting, settled)
     if len(waiting) * len(waiting.cards) > MAX_BACKLOG:
         return fitted
@@ -80,7 +80,7 @@ def _with_backlog(rows: Sample, backlog: Backlog) -> Sample:
     )
 
 
-def _turned(structure: Structure, counts: Counts) -> Structure:
+def _reorder(structure: Structure, counts: Counts) -> Structure:
     """Put the variables of each cluster in the order that one fit to all rows would give them."""
     together = arriving_together(structure.tree)
     order = by_entropy(together, (structure.marginal(counts, [v]) for v in together))

@@ -39,12 +39,12 @@ from .._model import (
     by_entropy,
     check_clusters,
     check_order,
-    laid_out_as,
+    lay_out_as,
     order_by_counts,
     rooted_families,
 )
 from .._parallel import Progress, silent
-from .._search import DEEPEST, Found, Search, padded, unmet_links_named
+from .._search import DEEPEST, Found, Search, pad_families, unmet_links_named
 from ..graph import JunctionTree, is_t_cherry
 from ..graph._junction_tree import Cluster, arriving_together, from_families
 from .em import EM, Stopping
@@ -80,7 +80,7 @@ class Padding:
         steps = lean.structure.step_of[[family[-1] for family in self.families]]
         return replace(self, gains=lean.structure.gains(lean.counts)[steps])
 
-    def relabelled(self, names: Positions) -> Padding:
+    def relabel(self, names: Positions) -> Padding:
         """Call each variable v ``names[v]``."""
         return Padding(
             [tuple(names[list(family)].tolist()) for family in self.families], self.gains
@@ -125,17 +125,15 @@ class FittedTree:
         """The structure, as a search gives it."""
         return Found(self.structure.tree, self.start, self.structure.variables.tolist())
 
-    def laid_out_as(self, other: Structure) -> FittedTree:
+    def lay_out_as(self, other: Structure) -> FittedTree:
         """Keep the distribution, in the tables of another order of the same clusters."""
         counts = self.structure.moved(self.counts, other)
-        return replace(self, network=laid_out_as(self.network, other), counts=counts)
+        return replace(self, network=lay_out_as(self.network, other), counts=counts)
 
-    def relabelled(self, names: Positions) -> FittedTree:
+    def relabel(self, names: Positions) -> FittedTree:
         """Call each variable v ``names[v]``."""
-        network = Network(self.structure.relabelled(names), self.network.log_tables)
-        return replace(
-            self, network=network, padding=self.padding and self.padding.relabelled(names)
-        )
+        network = Network(self.structure.relabel(names), self.network.log_tables)
+        return replace(self, network=network, padding=self.padding and self.padding.relabel(names))
 
 
 @dataclass(frozen=True)
@@ -158,18 +156,18 @@ class Learner:
 
     def fit(self, sample: Sample, root: int | None = None) -> FittedTree:
         """Learn a structure and its tables."""
-        learner = self.suited_to(sample)
+        learner = self.choose_criterion(sample)
         if not (learner.is_directed(sample) or self.search.links):
             return learner.fit_tables(sample, learner.find(sample), root)
         order = canonical_order(sample)
         learner = replace(learner, search=learner.search.on_variables(order))
-        sample = sample.with_variables(order).merged()
+        sample = sample.with_variables(order).merge()
         root = None if root is None else order.tolist().index(root)
         found = learner.find(sample)
         found = Found.of_families(rooted_families(found.tree, range(len(order))), found.start)
-        return learner.fit_padded(sample, found, root).relabelled(order)
+        return learner.fit_padded(sample, found, root).relabel(order)
 
-    def suited_to(self, sample: Sample) -> Learner:
+    def choose_criterion(self, sample: Sample) -> Learner:
         """Resolve criterion="auto", and refuse a search whose tables would pass the limits."""
         k, search = min(self.search.k, len(sample.cards)), self.search
         if search.criterion == "auto":
@@ -191,7 +189,7 @@ class Learner:
         if not self.is_directed(sample):
             return RowCosts(sample, min(self.search.k, len(sample.cards)), criterion)
         if criterion == HELD_OUT:
-            sample = HoldOut(sample).thinned(SEARCHED_ROWS)
+            sample = HoldOut(sample).thin(SEARCHED_ROWS)
         return Gains(sample, criterion, self.most_cells(sample))
 
     def most_cells(self, sample: Sample) -> int:
@@ -218,7 +216,7 @@ class Learner:
         if not self.is_directed(sample) and is_t_cherry(found.tree, self.search.k):
             return self.fit_tables(sample, found, root)
         lean = Structure(found.tree, sample.cards, order=found.order)
-        families = self._padded(lean, sample)
+        families = self._pad(lean, sample)
         if root is not None or not self.chooses_shrinkage:
             return self.fit_tables(sample, Found.of_families(families, found.start), root)
         fitted = self.fit_tables(sample, found)
@@ -226,12 +224,14 @@ class Learner:
             return fitted
         return replace(fitted, padding=Padding(families, family_informations(sample, families)))
 
-    def _padded(self, lean: Structure, sample: Sample) -> list[Cluster]:
+    def _pad(self, lean: Structure, sample: Sample) -> list[Cluster]:
         """Return the families with the links that raise a tree to order k."""
         if self.search.criterion not in ("likelihood", HELD_OUT):
             return lean.families
         k = min(self.search.k, MAX_CLUSTER_SIZE)
-        return padded(lean.families, k, sample.cards, self.most_cells(sample), self.search.links)
+        return pad_families(
+            lean.families, k, sample.cards, self.most_cells(sample), self.search.links
+        )
 
     def fit_tables(self, sample: Sample, found: Found, root: int | None = None) -> FittedTree:
         """Learn the tables of a given structure."""
@@ -245,7 +245,7 @@ class Learner:
                 rooted_families(tree, canonical_order(sample).tolist()), start
             )
             fitted = self.fit_tables(sample, rooted)
-            return fitted.laid_out_as(Structure(tree, sample.cards, order=rooted.order))
+            return fitted.lay_out_as(Structure(tree, sample.cards, order=rooted.order))
         order = order or canonical_order(sample, arriving_together(tree)).tolist()
         structure = Structure(tree, sample.cards, root, order)
         observed = _statistics_of(structure, sample)
@@ -266,7 +266,7 @@ class Learner:
             counts=structure.moved(statistics.counts, rooted),
             leaving=None if leaving is None else structure.moved(leaving, rooted),
         )
-        return FittedTree.of(self.smoother(rooted, moved), moved.counts).laid_out_as(structure)
+        return FittedTree.of(self.smoother(rooted, moved), moved.counts).lay_out_as(structure)
 
     def fit_by_em(
         self,
@@ -289,7 +289,7 @@ class Learner:
         fitted = FittedTree.of(smoother, em.counts[0])
         return replace(fitted, network=em.networks[0], n_iter=em.n_iter)
 
-    def recounted(
+    def recount(
         self, tree: FittedTree, sample: Sample, weightings: Iterable[Weights]
     ) -> Iterator[Network]:
         """Keep a tree's structure and one choice of smoothing, and count under other weights."""
@@ -297,7 +297,7 @@ class Learner:
         structure = Structure.in_order(families, sample.cards)
         smoother = self.smoother(structure, _statistics_of(structure, sample))
         for weights in weightings:
-            yield Network(structure, smoother.apply(structure.count(sample.reweighted(weights))))
+            yield Network(structure, smoother.apply(structure.count(sample.reweight(weights))))
 
     def fit_marginals(self, marginals: Marginals, tree: JunctionTree | None) -> FittedTree:
         """Learn from marginals alone: the tables of a given tree, or else a tree too."""
@@ -316,7 +316,7 @@ class Learner:
         if not search.links or criterion != "likelihood":
             return found
         lean = Structure(found.tree, cards, order=found.order)
-        steps = padded(lean.families, search.k, cards, MAX_CLUSTER_CELLS, search.links)
+        steps = pad_families(lean.families, search.k, cards, MAX_CLUSTER_CELLS, search.links)
         return Found.of_families(steps, found.start)
 
     def smoother(self, structure: Structure, statistics: SufficientStatistics) -> Smoother:
@@ -328,8 +328,8 @@ def _statistics_of(structure: Structure, sample: Sample) -> SufficientStatistics
     """Count each table on the rows that have all its variables."""
     leaving = None
     if sample.design_effects is not None:
-        sample = sample.merged()  # so that a row's copies leave with it
-        leaving = structure.count(replace(sample, weights=sample.weights * sample.own_weights))
+        sample = sample.merge()  # so that a row's copies leave with it
+        leaving = structure.count(replace(sample, weights=sample.weights * sample.unit_weights))
     return SufficientStatistics(
         structure.count(sample), sample.scales, leaving, sample.design_effect
     )

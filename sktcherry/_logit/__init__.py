@@ -1,15 +1,15 @@
 """A logistic model of tables, each of which has a probability of being there."""
 
 from .basis import WIDEST_BASIS
-from .descent import minimized
+from .descent import minimize
 from .design import MAX_TERM_CELLS, Design
-from .features import sharp_features
+from .features import find_sharp_features
 from .likelihood import Outcomes, by_class
 from .monotone import Direction, Monotone
 from .posterior import Estimate, Posterior
-from .propagation import converged
+from .propagation import propagate_expectations
 from .proposals import Proposals
-from .screening import screened_pairs
+from .screening import screen_pairs
 from .terms import Term
 
 __all__ = [
@@ -24,8 +24,8 @@ __all__ = [
     "Proposals",
     "Term",
     "by_class",
-    "converged",
-    "minimized",
-    "screened_pairs",
-    "sharp_features",
+    "find_sharp_features",
+    "minimize",
+    "propagate_expectations",
+    "screen_pairs",
 ]

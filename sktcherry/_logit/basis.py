@@ -99,15 +99,15 @@ def straight_line(counts: Counts, values: Array | None) -> Array:
     the more it is the level's normal score, so that no long tail dictates the slope.
     """
     shares = _shares(counts)
-    scores = _standardized(ndtri(np.cumsum(shares) - shares / 2), shares)
+    scores = _standardize(ndtri(np.cumsum(shares) - shares / 2), shares)
     if values is None:
         return scores
-    values = _standardized(values, shares)
+    values = _standardize(values, shares)
     trust = max(shares @ (values * scores), 0) ** 8  # a half at a correlation of 0.92
     return trust * values + (1 - trust) * scores
 
 
-def _standardized(values: Array, shares: Probabilities) -> Array:
+def _standardize(values: Array, shares: Probabilities) -> Array:
     centred = values - shares @ values
     centred /= np.abs(centred).max() or 1  # so that its square cannot overflow
     return centred / (np.sqrt(shares @ centred**2) or 1)
@@ -133,11 +133,11 @@ def _components(shares: Probabilities, covariance: Array) -> tuple[Array, Array]
     variances, vectors = np.linalg.eigh(roots[:, None] * centred * roots)
     falling = np.arange(len(shares) - 1, 0, -1)  # without the constant, which has no variance
     variances = np.maximum(variances[falling], 1e-12)
-    vectors = _signed(_untied(vectors[:, falling], variances))
+    vectors = _fix_signs(_break_ties(vectors[:, falling], variances))
     return vectors / roots[:, None], variances
 
 
-def _untied(vectors: Array, variances: Array) -> Array:
+def _break_ties(vectors: Array, variances: Array) -> Array:
     """Choose among eigenvectors of equal variance, which labels of equal counts bring about.
 
     Any rotation of them would do, and LAPACK's depends on the processor. Here they are those that
@@ -152,7 +152,7 @@ def _untied(vectors: Array, variances: Array) -> Array:
     return np.hstack(blocks)
 
 
-def _signed(vectors: Array) -> Array:
+def _fix_signs(vectors: Array) -> Array:
     """Give each eigenvector a sign that does not depend on the processor."""
     irregular = np.sin(np.arange(1.0, len(vectors) + 1) ** 2)
     return vectors * np.where(irregular @ vectors < 0, -1, 1)
@@ -165,4 +165,4 @@ def _after(leading: Array, shares: Probabilities, covariance: Array) -> tuple[Ar
     vectors, _ = np.linalg.qr(roots * given, mode="complete")
     first, rest = vectors[:, 1 : given.shape[1]], vectors[:, given.shape[1] :]
     _, turn = np.linalg.eigh(rest.T @ (roots * covariance * roots.T) @ rest)
-    return np.hstack([first, _signed(rest @ turn[:, ::-1])]) / roots, first.shape[1]
+    return np.hstack([first, _fix_signs(rest @ turn[:, ::-1])]) / roots, first.shape[1]

@@ -38,9 +38,12 @@ class Curvature(NamedTuple):
         steps[self.is_coupled] = coupled[:, :, 0].T
         return steps
 
-    def block(self, own: slice) -> tuple[Positions, Array]:
+    def block(self, coefficients: slice) -> tuple[Positions, Array]:
         """Return which of some coefficients are coupled, and their (c, m, m) part of Σ."""
-        before, coupled = self.is_coupled[: own.start].sum(), np.flatnonzero(self.is_coupled[own])
+        before, coupled = (
+            self.is_coupled[: coefficients.start].sum(),
+            np.flatnonzero(self.is_coupled[coefficients]),
+        )
         places = slice(before, before + len(coupled))
         return coupled, self.covariances[:, places, places]
 
@@ -57,12 +60,12 @@ def curvature_of(terms: Terms, row_hessians: Array, prior_variances: Array) -> C
     leverages = row_hessians
     if len(row_hessians) > n_rows:
         leverages = row_hessians * terms.on_rows(variances * is_coupled[:, None], power=2)
-    drawn = [_weightiest(*own, n_rows) for own in zip(row_hessians.T, leverages.T)]
+    drawn = [_weightiest(*of_class, n_rows) for of_class in zip(row_hessians.T, leverages.T)]
     correlations = _correlations(terms, np.flatnonzero(is_coupled), drawn)
 
     # In units of each coefficient's plain hessian h, the precision is R + diag(1 / (h V)).
     ridges = 1 / (plain * prior_variances)[is_coupled].T + 1e-5  # (c, m)
-    inverses = np.array([_inverse(own + np.diag(r)) for own, r in zip(correlations, ridges)])
+    inverses = np.array([_inverse(matrix + np.diag(r)) for matrix, r in zip(correlations, ridges)])
     cavities, roots = plain.copy(), np.sqrt(plain[is_coupled].T)
     cavities[is_coupled] *= np.clip(1 / np.diagonal(inverses, 0, 1, 2) - ridges, 1e-5, 1).T
     covariances = inverses / (roots[:, :, None] * roots[:, None])
@@ -89,13 +92,13 @@ def _correlations(terms: Terms, coupled: Positions, drawn: list[tuple[Positions,
     used = np.flatnonzero(np.bincount(np.concatenate([rows for rows, _ in drawn])))
     functions = terms.functions_at(coupled, used)  # (m, used)
     correlations = np.empty((len(drawn), len(coupled), len(coupled)))
-    for own, (rows, hessians) in zip(correlations, drawn):
+    for matrix, (rows, hessians) in zip(correlations, drawn):
         some = functions if len(rows) == len(used) else functions.take(used.searchsorted(rows), 1)
         weighted = some * np.sqrt(hessians).astype(np.float32)
         products = weighted @ weighted.T
         roots = np.sqrt(np.diagonal(products).astype(float) + 1e-20)
-        own[:] = products / roots / roots[:, None]
-        np.fill_diagonal(own, 1)
+        matrix[:] = products / roots / roots[:, None]
+        np.fill_diagonal(matrix, 1)
     return correlations
 
 

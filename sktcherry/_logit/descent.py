@@ -36,7 +36,7 @@ class _Memory(NamedTuple):
     curvature: float  # move · change
 
 
-def minimized(
+def minimize(
     objective: Objective,
     start: Array,
     first_guess: Callable[[Array], Array],

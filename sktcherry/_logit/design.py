@@ -44,8 +44,8 @@ class Design:
         self.fine_cards = fine.cards[:-1]
         self.counts = fine.marginals()
         self.scales = fine.scales.copy()
-        for column, own in values.items():
-            self.scales[column] = len(own)
+        for column, centres in values.items():
+            self.scales[column] = len(centres)
         self._orders = canonical_levels(replace(fine, ordered=self.scales))[:-1]
         for column, order in enumerate(self._orders):
             if column in in_order:
@@ -70,7 +70,7 @@ class Design:
         """List a column's coarse levels as they first come among its fine ones."""
         return np.array([*dict.fromkeys(self.groups[column][self._orders[column]].tolist())])
 
-    def regrouped(self, changed: Mapping[int, Positions]) -> Design:
+    def regroup(self, changed: Mapping[int, Positions]) -> Design:
         """Return the same functions, with other coarse levels for some columns."""
         other = copy(self)
         other._group({**self.groups, **changed})
@@ -82,7 +82,7 @@ class Design:
         for column in features.keys() & self.groups.keys():
             steps = np.diff(np.column_stack([self.groups[column], features[column]]), axis=0)
             changed[column] = np.append(0, steps.any(axis=1).cumsum())
-        other = self.regrouped(changed)
+        other = self.regroup(changed)
         other._features, other._n_functions = features, other.coarse_cards - 1
         other._fine_axes = {c: axis for c, axis in self._fine_axes.items() if c not in features}
         return other
@@ -129,7 +129,7 @@ class Design:
             self._coarse_axes[column] = axis
         return self._coarse_axes[column]
 
-    def own_terms(self, column: int) -> list[Term]:
+    def single_terms(self, column: int) -> list[Term]:
         """Make the terms of one column. A scale of very many values has one for each value too."""
         terms = [self.term((column,))]
         if self.scales[column] and self.fine_cards[column] > WIDEST_BASIS:
@@ -159,7 +159,7 @@ def _label_axis(counts: Counts, order: Positions) -> Axis:
 def cells_of(codes: Codes, levels: tuple[int, ...]) -> Positions:
     """Return each row's cell from (columns, n) codes. A missing value gives one past the last."""
     cells = codes[0].astype(np.int32)
-    for own, n_levels in zip(codes[1:], levels[1:]):
-        cells = cells * n_levels + own
+    for column, n_levels in zip(codes[1:], levels[1:]):
+        cells = cells * n_levels + column
     cells[codes.min(axis=0) < 0] = prod(levels)
     return cells.astype(np.uint16)

@@ -28,7 +28,7 @@ _SMOOTH_FUNCTIONS = 6  # that stand for the curve; more would mimic a step
 _HEIGHT_VARIANCE = 4.0
 
 
-def sharp_features(
+def find_sharp_features(
     design: Design, additive: Posterior, pairs: Sequence[Cluster], most_levels: int
 ) -> dict[int, Array]:
     """Return the (levels, features) indicators of each scale that has any."""
@@ -38,7 +38,7 @@ def sharp_features(
         partners[b].append(a)
     both = np.hstack([additive.residuals.gradients, additive.row_hessians])
     found = {}
-    for term, means, *_ in additive.effects:
+    for term, means, *_ in additive.estimates:
         (column,) = term.columns
         n_ordered = design.scales[column]
         functions = term.axes[0].functions
@@ -54,9 +54,9 @@ def sharp_features(
         smooth = functions[:n_ordered, :_SMOOTH_FUNCTIONS]
         log_odds_against = np.log(2 * n_ordered * additive.n_possible(1) * len(curves))
         most = (most_levels - design.coarse_cards[column] * (column in design.groups)) // 2
-        own = _features(curves, smooth, additive.outcomes.freedom, log_odds_against, most)
-        if own:
-            found[column] = np.pad(np.transpose(own), ((0, term.n_cells - n_ordered), (0, 0)))
+        steps = _features(curves, smooth, additive.outcomes.freedom, log_odds_against, most)
+        if steps:
+            found[column] = np.pad(np.transpose(steps), ((0, term.n_cells - n_ordered), (0, 0)))
     return found
 
 
@@ -73,8 +73,10 @@ def _features(
 ) -> list[Array]:
     """Take the best feature while it is worth the `price`. `smooth` is (levels, functions)."""
     n_levels = len(smooth)
-    gradients, hessians = (np.hstack(own)[:n_levels].T for own in zip(*curves))  # (curves, levels)
-    starts = np.cumsum([0, *(own.shape[1] for own, _ in curves[:-1])])
+    gradients, hessians = (
+        np.hstack(parts)[:n_levels].T for parts in zip(*curves)
+    )  # (curves, levels)
+    starts = np.cumsum([0, *(of_curve.shape[1] for of_curve, _ in curves[:-1])])
     candidates = np.hstack([np.tri(n_levels)[:, 1:], np.eye(n_levels)])  # the steps, and the values
     functions = np.column_stack([np.ones(n_levels), smooth])
     taken: list[Array] = []

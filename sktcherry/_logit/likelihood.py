@@ -56,10 +56,10 @@ class Outcomes(NamedTuple):
             losses, errors = np.log(totals), signs * against / totals
             chances, gradients = (self.classes - errors)[:, None], (errors * self.weights)[:, None]
         else:
-            own = np.arange(len(log_odds)), self.classes
+            true_cells = np.arange(len(log_odds)), self.classes
             chances, log_totals = _softmax(log_odds)
-            losses, gradients = log_totals - log_odds[own], chances * -self.weights[:, None]
-            gradients[own] += self.weights
+            losses, gradients = log_totals - log_odds[true_cells], chances * -self.weights[:, None]
+            gradients[true_cells] += self.weights
         return Residuals(float(np.einsum("i,i", losses, self.weights)), chances, gradients)
 
     def divergence(self, truth: Array, log_odds: Array) -> float:

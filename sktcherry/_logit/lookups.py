@@ -25,7 +25,7 @@ class Lookups:
     def __init__(self, cells: Sequence[Positions], sizes: Sequence[int]) -> None:
         self._cells, self._starts = np.array(cells, np.uint16), np.cumsum([0, *sizes])
 
-    def looked_up(self, tables: Array) -> Array:
+    def look_up(self, tables: Array) -> Array:
         """Return the (n, c) sum of each row's cells."""
         result = np.zeros((self._cells.shape[1], tables.shape[1]))
 
@@ -35,7 +35,7 @@ class Lookups:
         list(each(look_up, parts(len(result), len(self._cells) * result.size / 2)))
         return result
 
-    def added_up(self, values: Array) -> Array:
+    def add_up(self, values: Array) -> Array:
         """Return the sum of (n, c) values in each cell."""
         sums = np.zeros((self._starts[-1], values.shape[1]))
 
@@ -62,7 +62,7 @@ class PackedLookups:
     def __init__(self, cells: Sequence[Positions], sizes: Sequence[int], most: int) -> None:
         firsts, patterns, counts = [0], [cells[0].astype(np.intp)], [sizes[0]]
         for i in range(1, len(cells)):
-            if joined := _joined(patterns[-1], counts[-1], cells[i], sizes[i], most):
+            if joined := _join_table(patterns[-1], counts[-1], cells[i], sizes[i], most):
                 patterns[-1], counts[-1] = joined
             else:
                 firsts.append(i)
@@ -74,17 +74,17 @@ class PackedLookups:
         for i, (first, end) in enumerate(pairwise([*firsts, len(cells)])):
             examples = np.zeros(counts[i], np.intp)  # a row of each pattern
             examples[patterns[i]] = np.arange(len(patterns[i]))
-            inner = np.array([own[examples] for own in cells[first:end]], np.uint16)
+            inner = np.array([of_table[examples] for of_table in cells[first:end]], np.uint16)
             self._packs.append(_Pack(inner, starts[first:end], slice(*pattern_starts[i : i + 2])))
 
-    def looked_up(self, tables: Array) -> Array:
+    def look_up(self, tables: Array) -> Array:
         of_patterns = np.zeros((self._packs[-1].patterns.stop, tables.shape[1]))
         for cells, starts, patterns in self._packs:
             looking.look_up(cells, starts, tables, of_patterns[patterns])
-        return self._outer.looked_up(of_patterns)
+        return self._outer.look_up(of_patterns)
 
-    def added_up(self, values: Array) -> Array:
-        of_patterns = self._outer.added_up(values)
+    def add_up(self, values: Array) -> Array:
+        of_patterns = self._outer.add_up(values)
         sums = np.zeros((self._n_cells, values.shape[1]))
         for cells, starts, patterns in self._packs:
             looking.add_up(cells, starts, of_patterns[patterns], sums)
@@ -99,7 +99,7 @@ def lookups_for_many_passes(
     return Lookups(cells, sizes) if most < _FEWEST_PATTERNS else PackedLookups(cells, sizes, most)
 
 
-def _joined(
+def _join_table(
     patterns: Positions, count: int, cells: Positions, size: int, most: int
 ) -> tuple[Positions, int] | None:
     """Number the patterns again with one more table, unless that gives more than `most`."""

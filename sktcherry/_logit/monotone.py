@@ -54,23 +54,24 @@ class Monotone:
             gradient[terms.slices[i]] += sign * term.project(by_level.reshape(-1, 1))
         return value, gradient
 
-    def tightened(self, terms: Terms, means: Array) -> Monotone:
+    def tighten(self, terms: Terms, means: Array) -> Monotone:
         """Ask of each step as much more as it has fallen short, and be a little stiffer."""
         shifts = {
-            (column, i): own / _STIFFENING for column, i, own in self._shortfalls(terms, means)
+            (column, i): shortfall / _STIFFENING
+            for column, i, shortfall in self._shortfalls(terms, means)
         }
-        hessians = {column: _STIFFENING * own for column, own in self.hessians.items()}
+        hessians = {column: _STIFFENING * hessian for column, hessian in self.hessians.items()}
         return Monotone(self.directions, hessians, shifts, self.is_final)
 
-    def made_exact(self, tables: Mapping[Cluster, Array]) -> dict[Cluster, Array]:
+    def make_exact(self, tables: Mapping[Cluster, Array]) -> dict[Cluster, Array]:
         """Raise each column's own (levels, 1) table by what little its steps still lack."""
         result = dict(tables)
         for column, (sign, n_ordered, _) in self.directions.items():
             if (alone := (column,)) not in tables:
                 continue
-            steps = [self._steps(column, *own) for own in tables.items() if column in own[0]]
+            steps = [self._steps(column, *entry) for entry in tables.items() if column in entry[0]]
             rises = np.append(0, np.full(n_ordered - 1, _MARGIN))
-            least = sum(own.min(axis=1) for own in steps)
+            least = sum(of_term.min(axis=1) for of_term in steps)
             rises[self._levels(column, alone)[1:]] += np.maximum(-least, 0)
             result[alone] = tables[alone].copy()
             result[alone][:n_ordered, 0] += sign * rises.cumsum()
@@ -88,8 +89,8 @@ class Monotone:
                     steps[i] = self._steps(column, term.columns, table) - shift
             if steps:
                 floors = _floors(list(steps.values()))
-                for (i, own), floor in zip(steps.items(), floors):
-                    yield column, i, np.maximum(floor[:, None] - own, 0)
+                for (i, of_term), floor in zip(steps.items(), floors):
+                    yield column, i, np.maximum(floor[:, None] - of_term, 0)
 
     def _stiffness(self, column: int) -> Array:
         """Return (steps, 1) weights. A step between rare levels needs little to hold it."""
@@ -119,13 +120,13 @@ def _floors(steps: Sequence[Array]) -> list[Array]:
     order, its floor is then the least over j of (λ m + the sum of the first j) / j. That is concave
     in λ, so Newton's method finds from below the λ at which the floors add up to 0.
     """
-    sums = [np.sort(own, axis=1).cumsum(axis=1) for own in steps]
+    sums = [np.sort(of_term, axis=1).cumsum(axis=1) for of_term in steps]
     amounts = np.zeros(len(sums[0]))
     for _ in range(20):
         floors, slopes = [], []
-        for own in sums:
-            m = own.shape[1]
-            tried = (amounts[:, None] * m + own) / np.arange(1, m + 1)
+        for of_term in sums:
+            m = of_term.shape[1]
+            tried = (amounts[:, None] * m + of_term) / np.arange(1, m + 1)
             floors.append(tried.min(axis=1))
             slopes.append(m / (tried.argmin(axis=1) + 1))
         lacking = np.maximum(-np.sum(floors, axis=0), 0)

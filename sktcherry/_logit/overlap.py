@@ -12,7 +12,7 @@ import numpy as np
 
 from .._kernels import Array, Positions
 from .basis import SMOOTH
-from .descent import minimized
+from .descent import minimize
 from .posterior import Posterior
 from .terms import Terms
 
@@ -29,7 +29,7 @@ def shares_in_model(posterior: Posterior) -> Array:
         return np.ones((len(terms.spectra), 1))
     variances = posterior.prior_variances * ~curvature.is_coupled[:, None]
     pools, ratios = _pools(terms), curvature.plain * variances
-    seen = _pooled(pools, terms.project(replica) ** 2 * variances, _freedoms(ratios))
+    seen = _pool(pools, terms.project(replica) ** 2 * variances, _freedoms(ratios))
     shares = np.ones(len(seen))
     for _ in range(7):  # towards the shares under which the freedoms add up to what was seen
         expected = _sums(pools, _freedoms(shares[pools, None] * ratios))
@@ -43,7 +43,7 @@ def shares_of_candidates(posterior: Posterior, candidates: Terms, plain: Array) 
         return np.ones((len(plain), 1))
     weights = 1 / (plain + 1 / (_TRIAL_AMPLITUDE * candidates.spectra[:, SMOOTH, None]))
     pools = _pools(candidates)
-    seen = _pooled(pools, candidates.project(replica) ** 2 * weights, plain * weights)
+    seen = _pool(pools, candidates.project(replica) ** 2 * weights, plain * weights)
     return np.clip(seen / _sums(pools, plain * weights), _LEAST_SHARE, 1)[pools, None]
 
 
@@ -64,7 +64,7 @@ def _replica(posterior: Posterior) -> Array | None:
         curved = terms.project(explained(means)) + means / variances
         return float((means * (curved / 2 - pull)).sum()), curved - pull
 
-    means = minimized(objective, np.zeros(pull.shape), curvature.solve, _STEPS)
+    means = minimize(objective, np.zeros(pull.shape), curvature.solve, _STEPS)
     return (noise - explained(means)) / outcomes.freedom**0.5
 
 
@@ -84,9 +84,9 @@ def _sums(pools: Positions, values: Array) -> Array:
     return np.bincount(pools, values.sum(axis=1)) + 1e-30
 
 
-def _pooled(pools: Positions, seen: Array, expected: Array) -> Array:
+def _pool(pools: Positions, seen: Array, expected: Array) -> Array:
     """Add up what was seen in each pool, and shrink a small pool toward the ratio of them all."""
-    own, of_expected = _sums(pools, seen), _sums(pools, expected)
+    of_seen, of_expected = _sums(pools, seen), _sums(pools, expected)
     sizes = of_expected**2 / _sums(pools, expected**2)  # as if its coefficients weighed alike
-    overall = of_expected * own.sum() / of_expected.sum()
-    return (sizes * own + _FEWEST * overall) / (sizes + _FEWEST)
+    overall = of_expected * of_seen.sum() / of_expected.sum()
+    return (sizes * of_seen + _FEWEST * overall) / (sizes + _FEWEST)

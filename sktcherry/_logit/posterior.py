@@ -17,7 +17,7 @@ from .._kernels import Array, Logs
 from ..graph._junction_tree import Cluster
 from .basis import GENTLE
 from .curvature import Curvature, curvature_of
-from .descent import minimized
+from .descent import minimize
 from .likelihood import Outcomes, Residuals
 from .monotone import Monotone
 from .terms import Term, Terms
@@ -54,7 +54,7 @@ class Posterior:
 
     outcomes: Outcomes
     n_possible: Callable[[int], float]  # the number of terms that there could be of a width
-    estimates: Sequence[Estimate]
+    with_intercept: Sequence[Estimate]
     monotone: Monotone | None = None
 
     @classmethod
@@ -65,25 +65,25 @@ class Posterior:
         constant = Term((), [], (), np.zeros(len(outcomes.classes), np.uint16))
         means = outcomes.base_log_odds[None]
         intercept = Estimate(constant, means, np.full(means.shape, _INTERCEPT_VARIANCE))
-        effects = [Estimate.at_zero(term, len(terms) ** -0.5, outcomes.width) for term in terms]
-        return cls(outcomes, n_possible, [intercept, *effects])
+        estimates = [Estimate.at_zero(term, len(terms) ** -0.5, outcomes.width) for term in terms]
+        return cls(outcomes, n_possible, [intercept, *estimates])
 
     @property
-    def effects(self) -> Sequence[Estimate]:
+    def estimates(self) -> Sequence[Estimate]:
         """The estimates but for the intercept."""
-        return self.estimates[1:]
+        return self.with_intercept[1:]
 
     @cached_property
     def terms(self) -> Terms:
-        return Terms([estimate.term for estimate in self.estimates], for_many_passes=True)
+        return Terms([estimate.term for estimate in self.with_intercept], for_many_passes=True)
 
     @cached_property
     def means(self) -> Array:
-        return np.concatenate([estimate.means for estimate in self.estimates])
+        return np.concatenate([estimate.means for estimate in self.with_intercept])
 
     @cached_property
     def prior_variances(self) -> Array:
-        return np.concatenate([estimate.prior_variances for estimate in self.estimates])
+        return np.concatenate([estimate.prior_variances for estimate in self.with_intercept])
 
     @cached_property
     def log_odds(self) -> Array:
@@ -104,12 +104,12 @@ class Posterior:
     @property
     def log_evidence(self) -> float:
         """About log P(outcomes | rows), over all terms and their coefficients."""
-        return -self.residuals.loss - sum(estimate.cost for estimate in self.estimates)
+        return -self.residuals.loss - sum(estimate.cost for estimate in self.with_intercept)
 
     def tables(self) -> dict[Cluster, Array]:
         """Return the (levels..., c) log-odds of each set of columns."""
         tables: dict[Cluster, Array] = {}
-        for term, means, *_ in self.estimates:
+        for term, means, *_ in self.with_intercept:
             table = term.by_level(term.table(means))
             tables[term.columns] = tables.get(term.columns, 0) + table
         return tables
@@ -118,15 +118,15 @@ class Posterior:
         """Hold the later steps to some directions."""
         return replace(self, monotone=monotone)._knowing(terms=self.terms)
 
-    def with_effects(self, effects: Sequence[Estimate]) -> Posterior:
+    def with_estimates(self, estimates: Sequence[Estimate]) -> Posterior:
         """Keep the intercept, and replace the rest."""
-        return replace(self, estimates=[self.estimates[0], *effects])
+        return replace(self, with_intercept=[self.with_intercept[0], *estimates])
 
     def with_coefficients(self, means: Array, prior_variances: Array) -> Posterior:
         """Keep the terms, and replace their (p, c) arrays."""
-        parts = zip(self.estimates, self.terms.split(means), self.terms.split(prior_variances))
-        estimates = [old._replace(means=own, prior_variances=v) for old, own, v in parts]
-        return replace(self, estimates=estimates)._knowing(terms=self.terms)
+        parts = zip(self.with_intercept, self.terms.split(means), self.terms.split(prior_variances))
+        estimates = [old._replace(means=theta, prior_variances=v) for old, theta, v in parts]
+        return replace(self, with_intercept=estimates)._knowing(terms=self.terms)
 
     def at_mode(self, n_steps: int = 30, prior_variances: Array | None = None) -> Posterior:
         """Step toward the likeliest means, under the same V or under new ones."""
@@ -145,15 +145,15 @@ class Posterior:
             return value + penalty, gradient + slope
 
         n_steps *= _STEPS_IF_MONOTONE if self.monotone else 1
-        means = minimized(objective, self.means, self.curvature.solve, n_steps)
+        means = minimize(objective, self.means, self.curvature.solve, n_steps)
         moved = self.with_coefficients(means, variances)
         return moved._knowing(**last) if last["means"] is means else moved
 
-    def with_estimates(self, estimates: Sequence[Estimate]) -> Posterior:
+    def with_verdicts(self, estimates: Sequence[Estimate]) -> Posterior:
         """Keep the terms and their coefficients, and replace what else is known of them."""
-        given = {own.name for own in fields(self)}
+        given = {field.name for field in fields(self)}
         cached = {name: value for name, value in vars(self).items() if name not in given}
-        return replace(self, estimates=estimates)._knowing(**cached)
+        return replace(self, with_intercept=estimates)._knowing(**cached)
 
     def _knowing(self, **cached: object) -> Posterior:
         """Fill in cached properties that are at hand."""

@@ -111,8 +111,8 @@ def _averaged_odds(
     n_others = max(n_possible - len(shares), 1)
     of_others = n_others * np.log1p(totals * max(1 - shares.sum(), 0) / n_others)
     logs = np.log(evidence / (1 + odds)).sum(axis=2) - of_others[:, None] + slab_logs
-    without_own = softmax(logs)[:, :, None] / evidence  # the weights, less each term's evidence
-    averaged = (without_own * odds).sum(axis=0).T @ slabs / without_own.sum(axis=(0, 1))[:, None]
+    without_term = softmax(logs)[:, :, None] / evidence  # the weights, less each term's evidence
+    averaged = (without_term * odds).sum(axis=0).T @ slabs / without_term.sum(axis=(0, 1))[:, None]
     return averaged.reshape(log_factors.shape)
 
 

@@ -63,13 +63,15 @@ class Cavities(NamedTuple):
         return np.maximum(s / np.maximum(1 - self.hessians * s, 1e-12), 1e-12)
 
 
-def converged(posterior: Posterior, n_rounds: int, to_claim: bool = False) -> Posterior:
+def propagate_expectations(
+    posterior: Posterior, n_rounds: int, to_claim: bool = False
+) -> Posterior:
     """Run rounds until the log-odds stand still: for a prediction, or to claim probabilities."""
-    if not posterior.effects:
+    if not posterior.estimates:
         return posterior
     terms, posterior = posterior.terms, posterior.at_mode(2 * _STEPS)
     clusters, damping = [term.columns for term in terms[1:]], _Damping(terms)
-    inclusions = np.array([estimate.inclusion for estimate in posterior.estimates])
+    inclusions = np.array([estimate.inclusion for estimate in posterior.with_intercept])
     least = _TELLING / posterior.outcomes.information if to_claim else None
     for i in range(n_rounds):
         if i % _ROUNDS_PER_REPLICA == 0:
@@ -160,13 +162,13 @@ def _beyond_quadratic(posterior: Posterior, cavities: Cavities) -> Array:
     quadratic = terms.sums(cavities.hessians * posterior.means**2) / 2
     result = np.zeros(len(terms))
     for i in (i for i in range(1, len(terms)) if 0.2 < quadratic[i] < 30):  # those in doubt
-        means, variances = posterior.estimates[i][1:3]
+        means, variances = posterior.with_intercept[i][1:3]
         if np.abs(terms[i].table(means)).max() < 1:  # over so short a way, the loss is quadratic
             continue
         # The other terms make up for part of it, which leaves a shorter way to go.
         coupled, covariances = posterior.curvature.block(terms.slices[i])
-        own = means[coupled].T[:, :, None]
-        whole = (own * np.linalg.solve(covariances, own)).sum() - (means**2 / variances)[
+        theta = means[coupled].T[:, :, None]
+        whole = (theta * np.linalg.solve(covariances, theta)).sum() - (means**2 / variances)[
             coupled
         ].sum()
         change = Terms([terms[i]]).on_rows(means)
@@ -192,5 +194,5 @@ def _with_verdicts(
     fits = terms.sums(at_mode * (cavities.gradients - cavities.hessians * at_mode / 2))
     costs = fits - log_evidences
     costs[0] = np.log1p(cavities.hessians[0]).sum() * outcomes.freedom / 2
-    verdicts = zip(posterior.estimates, log_factors, inclusions, gains, costs)
-    return posterior.with_estimates([Estimate(*old[:3], *new) for old, *new in verdicts])
+    verdicts = zip(posterior.with_intercept, log_factors, inclusions, gains, costs)
+    return posterior.with_verdicts([Estimate(*old[:3], *new) for old, *new in verdicts])

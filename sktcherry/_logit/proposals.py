@@ -26,19 +26,19 @@ class Proposals:
         self._hessians = self._terms.split(hessians)
 
         cavities = self._cavities(self._terms, hessians)
-        log_factors, known = cavities.log_factors(), posterior.effects
-        clusters = [term.columns for term in [*candidates, *(own.term for own in known)]]
-        of_all = np.array([*log_factors, *(own.log_factors for own in known)])
+        log_factors, known = cavities.log_factors(), posterior.estimates
+        clusters = [term.columns for term in [*candidates, *(estimate.term for estimate in known)]]
+        of_all = np.array([*log_factors, *(estimate.log_factors for estimate in known)])
         self._odds = prior_odds(clusters, of_all, posterior.n_possible)[: len(candidates)]
         #: (candidates,) the nats that each is expected to gain
-        self.gains = _weighed(cavities, log_factors, self._odds)[2]
+        self.gains = _weigh(cavities, log_factors, self._odds)[2]
 
     def estimate(self, i: int) -> Estimate:
         """Weigh a candidate on what is left now."""
         term = self._terms[i]
         cavities = self._cavities(Terms([term]), self._hessians[i])
         log_factors = cavities.log_factors()
-        means, variances, (gain,) = _weighed(cavities, log_factors, self._odds[i : i + 1])
+        means, variances, (gain,) = _weigh(cavities, log_factors, self._odds[i : i + 1])
         return Estimate(term, means, variances, log_factors[0], gain=gain)
 
     def take(self, estimate: Estimate) -> Estimate:
@@ -54,7 +54,7 @@ class Proposals:
         return Cavities(terms, terms.project(self._gradients), hessians, self._freedom)
 
 
-def _weighed(cavities: Cavities, log_factors: Logs, odds: Array) -> tuple[Array, Array, Array]:
+def _weigh(cavities: Cavities, log_factors: Logs, odds: Array) -> tuple[Array, Array, Array]:
     """Return the means, the V that gives them, and each term's gain."""
     variances = cavities.variances_for_means(chances_of(log_factors, odds))
     means = cavities.gradients / (cavities.hessians + 1 / variances)

@@ -25,7 +25,7 @@ _MOST_DIRECTIONS = 4  # in which the classes' residuals are looked at
 _FEWEST_ROWS = 2000
 
 
-def screened_pairs(
+def screen_pairs(
     design: Design, among: Sequence[int], posterior: Posterior, most: int
 ) -> list[Cluster]:
     """Return the `most` pairs whose coefficients stand farthest from chance, the best first."""
@@ -55,23 +55,25 @@ def _pair_scores(functions: Sequence[Array], gradients: Array, hessians: Array) 
     sizes = np.diff(starts)
     scores = np.empty((len(functions), len(functions)), np.float32)
     for some in row_blocks(len(functions), len(features)):
-        own = slice(starts[some.start], starts[some.stop])  # the functions of these columns
+        block = slice(starts[some.start], starts[some.stop])  # the functions of these columns
         excess = sum(
-            _excess(features, squares, own, gradient, hessian)
+            _excess(features, squares, block, gradient, hessian)
             for gradient, hessian in zip(gradients.T, hessians.T)
         )
         by_other = np.add.reduceat(excess, starts[:-1], axis=1)
-        by_pair = np.add.reduceat(by_other, starts[some] - own.start)
+        by_pair = np.add.reduceat(by_other, starts[some] - block.start)
         scores[some] = by_pair / np.sqrt(np.outer(sizes[some], sizes))
     return scores
 
 
-def _excess(features: Array, squares: Array, own: slice, gradient: Array, hessian: Array) -> Array:
+def _excess(
+    features: Array, squares: Array, block: slice, gradient: Array, hessian: Array
+) -> Array:
     """Return slope² / curvature of each pair of functions, less the 1 that chance gives."""
 
     def product(factors: tuple[Array, Array]) -> Array:
         functions, weights = factors
-        return (functions[own] * weights) @ functions.T
+        return (functions[block] * weights) @ functions.T
 
     gradients, hessians = each(product, [(features, gradient), (squares, hessian)])
     return gradients**2 / (hessians + 1) - 1

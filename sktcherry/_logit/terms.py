@@ -80,12 +80,12 @@ class Term:
     def to_coefficients(self) -> list[Array | None]:
         """The (levels, functions) matrix of each axis."""
         functions = (axis.functions for axis in self.axes)
-        return [None if own is None else np.ascontiguousarray(own) for own in functions]
+        return [None if matrix is None else np.ascontiguousarray(matrix) for matrix in functions]
 
     @cached_property
     def to_cells(self) -> list[Array | None]:
         """Their transposes."""
-        return [None if own is None else own.T.copy() for own in self.to_coefficients]
+        return [None if matrix is None else matrix.T.copy() for matrix in self.to_coefficients]
 
 
 class Terms(Sequence[Term]):
@@ -125,7 +125,7 @@ class Terms(Sequence[Term]):
 
     def split(self, coefficients: Array) -> list[Array]:
         """Return each term's part of the coefficients."""
-        return [coefficients[own] for own in self.slices]
+        return [coefficients[part] for part in self.slices]
 
     def sums(self, values: Array) -> Array:
         """Add up (p, c) values within each term."""
@@ -135,11 +135,11 @@ class Terms(Sequence[Term]):
         """Return Φ θ, or Φ² θ."""
         tables = np.zeros((self._n_cells, coefficients.shape[1]))
         self._to_cells.apply(np.ascontiguousarray(coefficients, float), tables, power)
-        return self._lookups.looked_up(tables)
+        return self._lookups.look_up(tables)
 
     def project(self, values: Array, power: int = 1) -> Array:
         """Return Φᵀ values, or (Φ²)ᵀ values."""
-        sums = self._lookups.added_up(np.ascontiguousarray(values, float))
+        sums = self._lookups.add_up(np.ascontiguousarray(values, float))
         result = np.empty((len(self.spectra), values.shape[1]))
         self._to_coefficients.apply(sums, result, power)
         return result

@@ -16,15 +16,15 @@ from .limits import (
     check_n_trees,
     check_order,
 )
-from .mixture import Mixture, normalized_rows
+from .mixture import Mixture, normalize_rows
 from .network import Network
 from .query import MAX_QUERY_CELLS, QueryTooLargeError
-from .rooting import laid_out_as, order_by_counts, rooted_families
+from .rooting import lay_out_as, order_by_counts, rooted_families
 from .shrinkage import choose_shrinkages
 from .smoothing import SMOOTHINGS, Smoother, SufficientStatistics
 from .strengths import link_strengths
-from .structure import Structure, aligned, by_entropy
-from .terms import Effect, counted_effects, effects_in_tree, intercept_of
+from .structure import Structure, align, by_entropy
+from .terms import TermTable, centre_terms, intercept_of, terms_in_tree
 
 __all__ = [
     "AUTO_CLUSTER_CELLS",
@@ -36,7 +36,6 @@ __all__ = [
     "SMOOTHINGS",
     "SURE_LEVELS",
     "ClassModel",
-    "Effect",
     "Effects",
     "Gaussian",
     "Mixture",
@@ -46,23 +45,24 @@ __all__ = [
     "Smoother",
     "Structure",
     "SufficientStatistics",
+    "TermTable",
     "affordable_cells",
     "affordable_levels",
-    "aligned",
+    "align",
     "as_log_odds",
     "by_entropy",
+    "centre_terms",
     "check_clusters",
     "check_n_trees",
     "check_order",
     "choose_shrinkages",
-    "counted_effects",
-    "effects_in_tree",
     "fit_gaussian",
     "intercept_of",
-    "laid_out_as",
+    "lay_out_as",
     "link_strengths",
     "log_group_sums",
-    "normalized_rows",
+    "normalize_rows",
     "order_by_counts",
     "rooted_families",
+    "terms_in_tree",
 ]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import xlogy
 
-from .._counting import merged_along
+from .._counting import merge_along
 from .._kernels import IN_CACHE, Array, Counts, Positions
 
 Axes = tuple[int, ...]
@@ -44,13 +44,13 @@ def batches(
     tables: Sequence[Counts], scales: Sequence[Scales], axes: Sequence[Axes]
 ) -> list[Batch]:
     """Group the tables by shape. One that has an ordered axis stands alone."""
-    shapes = [tuple(table.shape[axis] for axis in own) for table, own in zip(tables, axes)]
+    shapes = [tuple(table.shape[axis] for axis in order) for table, order in zip(tables, axes)]
 
     def kind(step: int) -> Hashable:
         return step if any(scales[step]) else shapes[step]
 
     result = []
-    for alike in _grouped(range(len(tables)), kind):
+    for alike in _group(range(len(tables)), kind):
         first = alike[0]
         turned_scales = tuple(scales[first][axis] for axis in axes[first])
         size = max(IN_CACHE // prod(shapes[first]), 1)
@@ -74,26 +74,26 @@ def axes_by_usefulness(
     """
     axes = axes_as_they_are(tables)
     coarse = {
-        step: _coarsened(table, scales[step]) for step, table in enumerate(tables) if table.ndim > 2
+        step: _coarsen(table, scales[step]) for step, table in enumerate(tables) if table.ndim > 2
     }
-    for steps in _grouped(coarse, lambda step: coarse[step].shape):
+    for steps in _group(coarse, lambda step: coarse[step].shape):
         stacked = np.array([coarse[step] for step in steps]) / design_effect
         for step, parents in zip(steps, _most_useful_first(stacked).tolist()):
             axes[step] = (*parents, len(parents))
     return axes
 
 
-def _grouped(items: Iterable[int], key: Callable[[int], Hashable]) -> Iterable[list[int]]:
+def _group(items: Iterable[int], key: Callable[[int], Hashable]) -> Iterable[list[int]]:
     groups = defaultdict(list)
     for item in items:
         groups[key(item)].append(item)
     return groups.values()
 
 
-def _coarsened(table: Counts, scales: Scales) -> Counts:
+def _coarsen(table: Counts, scales: Scales) -> Counts:
     for axis, n_ordered in enumerate(scales):
         if n_ordered > _COARSE:
-            table = merged_along(table, axis, n_ordered, _COARSE)
+            table = merge_along(table, axis, n_ordered, _COARSE)
     return table
 
 
@@ -109,7 +109,7 @@ def _most_useful_first(tables: Counts) -> Positions:
     order = np.empty((len(tables), n_parents), np.intp)
     order[:, -1] = dropped
     # Tables that are left with the same shape go on together.
-    for parents in _grouped(np.unique(dropped).tolist(), lambda parent: without[parent].shape):
+    for parents in _group(np.unique(dropped).tolist(), lambda parent: without[parent].shape):
         chosen = np.concatenate([np.flatnonzero(dropped == parent) for parent in parents])
         smaller = np.concatenate([without[parent][dropped == parent] for parent in parents])
         rest = _most_useful_first(smaller)

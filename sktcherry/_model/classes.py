@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._kernels import MISSING, Array, Codes, Logs, Mask, Positions, log_sum, propagation
+from .._kernels import MISSING, Array, Codes, Logs, Mask, Positions, log_sum, message_passing
 from ..graph._junction_tree import first_holder, holders_of
 from .network import Network
 
@@ -82,7 +82,7 @@ class ClassModel:
         if self.refinements:
             columns, firsts, _, log_shares = self._refined
             places = np.maximum(codes.take(columns, axis=1), MISSING) + firsts
-            scores += np.column_stack([own[places].sum(axis=1) for own in log_shares])
+            scores += np.column_stack([of_class[places].sum(axis=1) for of_class in log_shares])
         return scores
 
     def _complete_scores(self, coarse: Codes) -> Logs:
@@ -105,10 +105,10 @@ class ClassModel:
     @cached_property
     def _refined(self) -> _Refined:
         # Each column's levels follow one place for a missing value.
-        groups = [np.append(MISSING, own.groups) for own in self.refinements.values()]
+        groups = [np.append(MISSING, refinement.groups) for refinement in self.refinements.values()]
         log_shares = [
-            np.pad(np.where(column in self.blanket, own.log_shares, 0), ((0, 0), (1, 0)))
-            for column, own in self.refinements.items()
+            np.pad(np.where(column in self.blanket, refinement.log_shares, 0), ((0, 0), (1, 0)))
+            for column, refinement in self.refinements.items()
         ]
         firsts = np.cumsum([1, *map(len, groups[:-1])])
         return _Refined(
@@ -160,7 +160,7 @@ class ClassModel:
         # The target's own step, then the blanket's, and then the rest as they came.
         order = np.array([0, *structure.step_of[self.blanket], *sorted(structure.step_of[others])])
         reveal = partial(
-            propagation.revealed, structure.layout, self.network.log_tables, order=order
+            message_passing.revealed, structure.layout, self.network.log_tables, order=order
         )
         changes = self._by_class(reveal, coarse)[:, 1:]  # (n, columns as revealed, classes)
         parts = np.zeros((len(coarse), len(self.clusters) + 1, len(self.log_prior)))

@@ -29,7 +29,7 @@ class Gaussian(NamedTuple):
     def expected(self, numbers: Array) -> tuple[Array, Array]:
         """Return (n, p) rows with their NaN filled in, and the variance of each filled cell."""
         filled, variances = numbers - self.means, np.zeros(numbers.shape)
-        for rows, missing, covariances in _filled_in(filled, self.precision):
+        for rows, missing, covariances in _fill_in(filled, self.precision):
             variances[rows, missing] = np.einsum("nii->ni", covariances)
         distances = np.einsum("np,np->n", filled @ self.precision, filled)
         n_observed = np.count_nonzero(~np.isnan(numbers), axis=1)
@@ -43,7 +43,7 @@ def fit_gaussian(numbers: Array, weights: Weights) -> Gaussian:
     fitted = Gaussian(np.zeros(p), np.eye(p))
     for _ in range(_EM_STEPS if np.isnan(numbers).any() else 1):
         filled, covariance = numbers - fitted.means, _RIDGE * np.eye(p)
-        for rows, missing, covariances in _filled_in(filled, fitted.precision):
+        for rows, missing, covariances in _fill_in(filled, fitted.precision):
             places = missing[:, :, None] * p + missing[:, None, :]
             weighted = covariances * shares[rows, None]
             covariance += np.bincount(places.ravel(), weighted.ravel(), p * p).reshape(p, p)
@@ -53,7 +53,7 @@ def fit_gaussian(numbers: Array, weights: Weights) -> Gaussian:
     return fitted
 
 
-def _filled_in(centred: Array, precision: Array) -> Iterator[tuple[Positions, Positions, Array]]:
+def _fill_in(centred: Array, precision: Array) -> Iterator[tuple[Positions, Positions, Array]]:
     """Fill the NaN in place, in batches of r rows that each lack m cells.
 
     Yields the (r, 1) rows, their (r, m) missing columns, and the (r, m, m) covariances.

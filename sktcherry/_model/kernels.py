@@ -35,7 +35,7 @@ class Kernel(NamedTuple):
     second: Array | None = None
     staying: Probabilities | None = None  # its diagonal, unless that is 1
 
-    def divided(self, marginal: Probabilities) -> Kernel:
+    def normalize(self, marginal: Probabilities) -> Kernel:
         """Divide each row's weight up, in proportion to a marginal too."""
         if self.second is None:
             totals = self.first @ marginal
@@ -61,7 +61,7 @@ def kernels_of(
             kernels[axis] = gaussian(shape[axis], n_ordered, bandwidth, is_large)
     if (last := len(scales)) in kernels:
         has_parents = prod(shape[1:-1]) > 1
-        kernels[last] = kernels[last].divided(
+        kernels[last] = kernels[last].normalize(
             marginal.ravel() if has_parents else np.ones(shape[last])
         )
     return kernels

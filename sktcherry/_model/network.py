@@ -20,10 +20,10 @@ from .._kernels import (
     Mask,
     Probabilities,
     Weights,
-    propagation,
+    message_passing,
 )
 from .query import log_joint
-from .structure import Structure, aligned
+from .structure import Structure, align
 
 
 @dataclass(frozen=True)
@@ -40,15 +40,15 @@ class Network:
 
     def log_likelihood(self, codes: Codes) -> Logs:
         """Return the log-probability of each row."""
-        return propagation.log_likelihood(*self._arrays(codes), codes)
+        return message_passing.log_likelihood(*self._arrays(codes), codes)
 
     def log_likelihood_without_each(self, codes: Codes) -> Logs:
         """Return, for each of the (n, d) cells, the log-probability of the rest of its row."""
-        return propagation.scores_without_each(*self._arrays(codes), codes)
+        return message_passing.scores_without_each(*self._arrays(codes), codes)
 
     def posteriors(self, codes: Codes) -> tuple[Probabilities, Logs]:
         """Return the variables' posteriors as (n, all levels), and the rows' log-probabilities."""
-        return propagation.posteriors(*self._arrays(codes), codes)
+        return message_passing.posteriors(*self._arrays(codes), codes)
 
     @cached_property
     def marginals(self) -> list[Probabilities]:
@@ -62,14 +62,16 @@ class Network:
         """Return the distribution of each step's family, flat."""
         empty_row = np.full((1, len(self.structure.cards)), MISSING, CODE)
         layout = self.structure.layout
-        return propagation.expected_counts(layout, self.log_tables, empty_row, np.ones(1))[0]
+        return message_passing.expected_counts(layout, self.log_tables, empty_row, np.ones(1))[0]
 
     def expected_counts(self, sample: Sample) -> tuple[Counts, float]:
         """Return the counts with missing values divided up, and the log-likelihood."""
 
         def expected(codes: Codes, weights: Weights) -> tuple[Counts, float]:
             layout = self.structure.layout
-            counts, scores = propagation.expected_counts(layout, self.log_tables, codes, weights)
+            counts, scores = message_passing.expected_counts(
+                layout, self.log_tables, codes, weights
+            )
             return counts, float((scores * weights).sum())
 
         counts, total = np.zeros(self.structure.n_cells), 0.0
@@ -84,7 +86,7 @@ class Network:
         Also returns a score for each row, which is -inf if the row is impossible.
         """
         uniforms = None if rng is None else rng.random(codes.shape)
-        return propagation.complete(*self._arrays(codes), codes, uniforms)
+        return message_passing.complete(*self._arrays(codes), codes, uniforms)
 
     def log_joint(self, variables: Sequence[int], evidence: Codes) -> Logs:
         """Return the log-probability of one row of evidence with each value of `variables`."""
@@ -103,7 +105,7 @@ class Network:
     def resample(self, codes: Codes, missing: Mask, rng: np.random.Generator) -> Codes:
         """Draw the marked cells of complete rows again, each given the rest of its row."""
         uniforms = rng.random(codes.shape)
-        return propagation.resample(
+        return message_passing.resample(
             self.structure.layout, self.log_tables, codes, missing, uniforms
         )
 
@@ -135,7 +137,7 @@ class Network:
             # Any level of a useless parent gives the same table.
             index = tuple(slice(None) if v in family else 0 for v in old_family)
             staying = [v for v in old_family if v in family]
-            table[...] = aligned(old_tables[old_step][index], staying, family)
+            table[...] = align(old_tables[old_step][index], staying, family)
         return Network(structure, log_tables, self.unnormalized)
 
     def _arrays(self, codes: Codes) -> tuple[Layout, Logs]:

@@ -18,7 +18,7 @@ import numpy as np
 from .._kernels import Codes, Logs, log_sum
 from ..graph._elimination import Graph, greedy_elimination
 from ..graph._junction_tree import adjacency
-from .structure import Structure, aligned
+from .structure import Structure, align
 
 MAX_QUERY_CELLS = 1 << 26  # 537 MB of doubles
 
@@ -60,10 +60,10 @@ def log_joint(
     for factor in factors:
         place(factor)
     for variable, bucket in zip(order, buckets):
-        place(_summed_out(variable, bucket, cards))
+        place(_sum_out(variable, bucket, cards))
         bucket.clear()
     scope, logs = _product(buckets[-1], cards)
-    return aligned(logs, scope, variables)
+    return align(logs, scope, variables)
 
 
 def _needed_factors(
@@ -100,11 +100,11 @@ def _check_size(scope: Collection[int], cards: list[int]) -> None:
 def _product(factors: Sequence[_Factor], cards: list[int]) -> _Factor:
     scope = sorted({v for factor in factors for v in factor.scope})
     _check_size(scope, cards)
-    parts = (aligned(factor.logs, factor.scope, scope) for factor in factors)
+    parts = (align(factor.logs, factor.scope, scope) for factor in factors)
     return _Factor(scope, sum(parts, np.zeros([1] * len(scope))))
 
 
-def _summed_out(variable: int, factors: Sequence[_Factor], cards: list[int]) -> _Factor:
+def _sum_out(variable: int, factors: Sequence[_Factor], cards: list[int]) -> _Factor:
     """Multiply some factors and sum a variable out, without making their whole product."""
     widest = set(max(factors, key=lambda factor: factor.logs.size).scope)
     inner = _product([f for f in factors if widest.issuperset(f.scope)], cards)
@@ -120,7 +120,7 @@ def _summed_out(variable: int, factors: Sequence[_Factor], cards: list[int]) -> 
     right = [v for v in outer.scope if v not in inner.scope]
 
     def stacked(factor: _Factor, *groups: list[int]) -> Logs:
-        turned = aligned(factor.logs, factor.scope, [v for group in groups for v in group])
+        turned = align(factor.logs, factor.scope, [v for group in groups for v in group])
         return turned.reshape([prod(cards[v] for v in group) for group in groups])
 
     logs = _log_matmul(

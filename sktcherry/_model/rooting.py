@@ -40,13 +40,13 @@ def order_by_counts(structure: Structure, counts: Counts) -> list[int]:
     """Sort the variables by falling entropy, and those that tie by that of their clusters."""
     alone, together = np.zeros((2, len(structure.cards)))
     for steps, tables in structure.stacks(counts):
-        own = tables.reshape(len(steps), -1, tables.shape[-1]).sum(axis=1)
-        alone[steps] = entr(own / own.sum(axis=1, keepdims=True)).sum(axis=1) / np.log(2)
+        margins = tables.reshape(len(steps), -1, tables.shape[-1]).sum(axis=1)
+        alone[steps] = entr(margins / margins.sum(axis=1, keepdims=True)).sum(axis=1) / np.log(2)
     alone = alone.round(9)
     # Only the ties need their clusters.
     _, tie, sizes = np.unique(alone, return_inverse=True, return_counts=True)
     tied = set(structure.variables[sizes[tie] > 1].tolist())
-    for cluster in (own for own in structure.tree if not tied.isdisjoint(own)):
+    for cluster in (members for members in structure.tree if not tied.isdisjoint(members)):
         together[list(cluster)] += entropy(structure.marginal(counts, cluster))
     variables = structure.variables
     return variables[
@@ -54,7 +54,7 @@ def order_by_counts(structure: Structure, counts: Counts) -> list[int]:
     ].tolist()
 
 
-def laid_out_as(network: Network, other: Structure) -> Network:
+def lay_out_as(network: Network, other: Structure) -> Network:
     """Return the same distribution, as the tables of another order of the same clusters."""
     moved = network.structure.moved(network.joint_tables(), other) + 1e-300
     line_lengths = other.cards[other.variables]

@@ -61,7 +61,7 @@ class _LeftOut(NamedTuple):
     cells: Positions  # flat
     places: tuple[Positions, ...]  # along each axis
     counts: Counts
-    own: Weights  # what goes from a cell when one of its rows is left out
+    unit: Weights  # what goes from a cell when one of its rows is left out
 
 
 class _Estimate(NamedTuple):
@@ -83,21 +83,21 @@ class _BackoffOrder(NamedTuple):
     design_effect: float
     bias_factor: float
 
-    def shrunk_from(self, start: _Estimate) -> _Estimate:
+    def shrink_from(self, start: _Estimate) -> _Estimate:
         """Take all useful shrinkage steps, or only the unsmoothed one if that does as well."""
         bandwidths = _bandwidths(self.scales, self.n_parents)
-        current = reduce(self.shrunk, bandwidths, start)
+        current = reduce(self.shrink, bandwidths, start)
         if len(bandwidths) == 1:
             return current
         return self._or_direct(start, current)
 
     def _or_direct(self, start: _Estimate, current: _Estimate) -> _Estimate:
         """Bandwidths that each gain a little can still mislead the last."""
-        direct = self.shrunk(start, 0.0)
+        direct = self.shrink(start, 0.0)
         gain = self.rows.counts @ np.log(direct.held_out / current.held_out)
         return direct if gain > -_ROUNDING else current
 
-    def shrunk(self, below: _Estimate, bandwidth: float) -> _Estimate:
+    def shrink(self, below: _Estimate, bandwidth: float) -> _Estimate:
         """Add the shrinkage step of one bandwidth, if any table gains by it."""
         rows = self.rows
         n_tables, *_, n_levels = self.counts.shape
@@ -105,8 +105,8 @@ class _BackoffOrder(NamedTuple):
         smoothed = kernel_smoothed(self.counts, kernels, rows.cells)
         totals = smoothed.sum(axis=-1, keepdims=True)
         # M(s, v) and Σ_v M(s, v) at each occupied cell, without one of its rows.
-        in_cell = np.maximum(smoothed.ravel()[rows.cells] - _own_in_cell(rows, kernels), 0)
-        in_total = np.maximum(totals.ravel()[rows.cells // n_levels] - rows.own, 0)
+        in_cell = np.maximum(smoothed.ravel()[rows.cells] - _unit_in_cell(rows, kernels), 0)
+        in_total = np.maximum(totals.ravel()[rows.cells // n_levels] - rows.unit, 0)
         if self.n_parents == 0 and not below.shrinkages:
             # A strong pull toward the uniform distribution would swamp rare values.
             strengths = np.full(n_tables, self.design_effect)
@@ -118,7 +118,7 @@ class _BackoffOrder(NamedTuple):
         inverse = 1 / strengths[rows.places[0]]  # so that an infinite strength needs no case
         return _Estimate(
             shrinkages=[*below.shrinkages, Shrinkage(self.n_parents, bandwidth, strengths)],
-            estimate=_shrunk(smoothed, totals, strengths, below.estimate),
+            estimate=_shrink(smoothed, totals, strengths, below.estimate),
             held_out=(in_cell * inverse + below.held_out) / (in_total * inverse + 1),
         )
 
@@ -132,7 +132,7 @@ def choose_shrinkages(
 ) -> Chosen:
     """Choose the strengths.
 
-    `leaving` holds each cell's sum of weight times own weight, if that is not the count.
+    `leaving` holds each cell's sum of weight times unit weight, if that is not the count.
     `scales` has the number of ordered levels of each axis but the first.
     """
     by_order = _tables_by_order(tables)
@@ -145,7 +145,7 @@ def choose_shrinkages(
         rows = _left_out(counts, left)
         start = _Estimate([], estimate, np.broadcast_to(held_out, counts.shape)[rows.places])
         order = _BackoffOrder(n_parents, counts, rows, marginal, scales, design_effect, bias_factor)
-        current = order.shrunk_from(start)
+        current = order.shrink_from(start)
         shrinkages += current.shrinkages
         estimate = current.estimate
         marginal = marginal if n_parents else estimate
@@ -156,7 +156,7 @@ def choose_shrinkages(
     # A row's leverage is 1 - P₋(row) / P(row), where P₋ has not seen it. For plain counts the
     # leverages add up to the free probabilities, and for smoothed ones to fewer.
     leverages = 1 - current.held_out / np.broadcast_to(estimate, counts.shape)[rows.places]
-    return Chosen(shrinkages, estimate, max(float(rows.counts / rows.own @ leverages), 0.0))
+    return Chosen(shrinkages, estimate, max(float(rows.counts / rows.unit @ leverages), 0.0))
 
 
 def _free_probabilities(by_order: Sequence[Counts], shrinkages: Sequence[Shrinkage]) -> float:
@@ -179,7 +179,7 @@ def interpolate(
     for n_parents, bandwidth, strengths in shrinkages:
         counts = by_order[n_parents]
         smoothed = kernel_smoothed(counts, kernels_of(marginal, counts.shape, scales, bandwidth))
-        estimate = _shrunk(smoothed, smoothed.sum(axis=-1, keepdims=True), strengths, estimate)
+        estimate = _shrink(smoothed, smoothed.sum(axis=-1, keepdims=True), strengths, estimate)
         marginal = marginal if n_parents else estimate
     return estimate
 
@@ -203,19 +203,19 @@ def _bandwidths(scales: Sequence[int], n_parents: int) -> list[float]:
 def _left_out(counts: Counts, leaving: Counts | None) -> _LeftOut:
     cells = np.flatnonzero(counts > 0)
     occupied = counts.ravel()[cells]
-    own = np.minimum(occupied, 1 if leaving is None else leaving.ravel()[cells] / occupied)
-    return _LeftOut(cells, np.unravel_index(cells, counts.shape), occupied, own)
+    unit = np.minimum(occupied, 1 if leaving is None else leaving.ravel()[cells] / occupied)
+    return _LeftOut(cells, np.unravel_index(cells, counts.shape), occupied, unit)
 
 
-def _own_in_cell(rows: _LeftOut, kernels: dict[int, Kernel]) -> Weights:
+def _unit_in_cell(rows: _LeftOut, kernels: dict[int, Kernel]) -> Weights:
     """Return what a row adds to its own kernel-smoothed cell. To its total it adds all."""
     of_variable = kernels.get(len(rows.places) - 1)
     if of_variable is None or of_variable.staying is None:
-        return rows.own
-    return rows.own * of_variable.staying[rows.places[-1]]
+        return rows.unit
+    return rows.unit * of_variable.staying[rows.places[-1]]
 
 
-def _shrunk(
+def _shrink(
     counts: Counts, totals: Counts, strengths: Array, toward: Probabilities
 ) -> Probabilities:
     """Apply the formula of one shrinkage step, with a strength for each table."""

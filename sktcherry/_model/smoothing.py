@@ -81,7 +81,7 @@ class Smoother:
         else:
             self.alpha = bias_factor * self._best_alpha(statistics)
             estimates = self._estimates(counts, range(len(self._batches)))
-        self.log_tables = self._written(counts, estimates, np.empty(len(counts)))
+        self.log_tables = self._write(counts, estimates, np.empty(len(counts)))
         if self._shrinkages:
             self.alpha = self._median_strength() or statistics.design_effect
 
@@ -92,7 +92,7 @@ class Smoother:
         """
         has_moved = self.structure.split(np.abs(counts - self._counts) > _ROUNDING * counts)
         moved = [i for i, batch in enumerate(self._batches) if batch.gather(has_moved).any()]
-        return self._written(counts, self._estimates(counts, moved), self.log_tables.copy())
+        return self._write(counts, self._estimates(counts, moved), self.log_tables.copy())
 
     def _estimates(self, counts: Counts, batches: Iterable[int]) -> Iterator[_Smoothed]:
         tables = self.structure.split(counts)
@@ -103,7 +103,7 @@ class Smoother:
             else:
                 yield batch, self._plain(batch.gather(tables))
 
-    def _written(self, counts: Counts, estimates: Iterable[_Smoothed], log_tables: Logs) -> Logs:
+    def _write(self, counts: Counts, estimates: Iterable[_Smoothed], log_tables: Logs) -> Logs:
         """Write the logarithms of some batches' estimates into the flat `log_tables`."""
         tables = self.structure.split(log_tables)
         with np.errstate(divide="ignore"):

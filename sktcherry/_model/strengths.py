@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import xlogy
 from scipy.stats import poisson
 
-from .._counting import levels_per_axis, merged_along
+from .._counting import levels_per_axis, merge_along
 from .._kernels import Array, Counts, Sizes
 from .network import Network, varies
 
@@ -31,8 +31,8 @@ def link_strengths(network: Network, counts: Counts, scales: Sizes) -> dict[tupl
     used: set[tuple[int, int]] = set()
     tables = zip(structure.families, structure.split(network.log_tables), structure.split(counts))
     for family, log_table, table in tables:
-        *parent_axes, own_axis = range(len(family))
-        useful = [*(axis for axis in parent_axes if varies(log_table, axis)), own_axis]
+        *parent_axes, child_axis = range(len(family))
+        useful = [*(axis for axis in parent_axes if varies(log_table, axis)), child_axis]
         is_cluster = tuple(sorted(family)) in clusters  # or a step on the way to a larger one
         for i, j in combinations(range(len(family)), 2):
             link = (min(family[i], family[j]), max(family[i], family[j]))
@@ -75,5 +75,5 @@ def _coarse(table: Counts, scales: Sizes) -> Counts:
     """Merge neighbours along the ordered axes, since thin cells cannot show a dependence."""
     most = max(int(levels_per_axis(table.sum(), table.ndim)), _FEWEST_LEVELS)
     for axis in np.flatnonzero(scales > most).tolist():
-        table = merged_along(table, axis, scales[axis], most)
+        table = merge_along(table, axis, scales[axis], most)
     return table

@@ -11,9 +11,19 @@ from math import prod
 import numpy as np
 
 from .._counting import Sample, entropy, informations
-from .._kernels import Array, Bits, Codes, Counts, Layout, Positions, Sizes, Weights, propagation
+from .._kernels import (
+    Array,
+    Bits,
+    Codes,
+    Counts,
+    Layout,
+    Positions,
+    Sizes,
+    Weights,
+    message_passing,
+)
 from ..graph import JunctionTree
-from ..graph._junction_tree import Cluster, families, from_families, relabelled
+from ..graph._junction_tree import Cluster, families, from_families, relabel
 
 _SMALL = 1024  # cells of a table for which NumPy's overhead is most of the time
 _SHARED_CELLS = 1 << 18  # of all tables, up to which each thread can afford a copy
@@ -125,10 +135,10 @@ class Structure:
             alike[shape if prod(shape) <= _SMALL else step].append(step)
         return ((steps, self.stacked(flat, steps)) for steps in alike.values())
 
-    def relabelled(self, names: Positions) -> Structure:
+    def relabel(self, names: Positions) -> Structure:
         """Call each variable v ``names[v]``. The flat arrays stay as they are."""
         return Structure(
-            relabelled(self.tree, names.tolist()),
+            relabel(self.tree, names.tolist()),
             self.cards[np.argsort(names)],
             None if self.root is None else int(names[self.root]),
             names[self.variables].tolist(),
@@ -138,7 +148,7 @@ class Structure:
         """Count every table on the rows that have all its variables."""
 
         def count_block(codes: Codes, weights: Weights, into: Counts | None = None) -> Counts:
-            return propagation.observed_counts(self.layout, codes, weights, into)
+            return message_passing.observed_counts(self.layout, codes, weights, into)
 
         counts = np.zeros(self.n_cells)
         if self.n_cells <= _SHARED_CELLS:
@@ -172,7 +182,7 @@ def by_entropy(variables: Sequence[int], tables: Iterable[Counts]) -> list[int]:
     return sorted(variables, key=lambda v: -entropies[v])
 
 
-def aligned(table: Array, own: Sequence[int], scope: Sequence[int]) -> Array:
-    """View a table of its `own` variables so that it broadcasts against one of `scope`."""
-    turned = table.transpose([own.index(v) for v in scope if v in own])
-    return turned[tuple(slice(None) if v in own else None for v in scope)]
+def align(table: Array, variables: Sequence[int], scope: Sequence[int]) -> Array:
+    """View a table of some `variables` so that it broadcasts against one of `scope`."""
+    turned = table.transpose([variables.index(v) for v in scope if v in variables])
+    return turned[tuple(slice(None) if v in variables else None for v in scope)]

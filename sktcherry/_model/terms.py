@@ -18,7 +18,7 @@ _MOST_SPLIT = 8  # columns of a table that is split into its 2⁸ parts; a wider
 _ROUNDING = 1e-11  # a part that is nowhere larger is not there
 
 
-class Effect(NamedTuple):
+class TermTable(NamedTuple):
     """One term. That of a single column is on its fine levels, and others are on the coarse."""
 
     columns: Cluster
@@ -26,17 +26,17 @@ class Effect(NamedTuple):
     deviations: Array | None = None  # (levels..., 1 or classes) of the log-odds
     counts: Counts = np.empty(0)  # (levels...) of the training rows that have all its columns
 
-    def centred(self, counts: Counts) -> Effect:
+    def centre(self, counts: Counts) -> TermTable:
         """Note the counts, and take the mean over them out."""
         mean = np.tensordot(counts, self.scores, counts.ndim) / (counts.sum() or 1)
         return self._replace(scores=self.scores - mean, counts=counts)
 
-    def relabelled(self, names: Positions) -> Effect:
+    def relabel(self, names: Positions) -> TermTable:
         """Call each column c ``names[c]``, and sort the axes again. It has no counts yet."""
         renamed = names[list(self.columns)]
         axes = [*np.argsort(renamed), len(renamed)]
         deviations = None if self.deviations is None else self.deviations.transpose(axes)
-        return Effect(tuple(sorted(renamed.tolist())), self.scores.transpose(axes), deviations)
+        return TermTable(tuple(sorted(renamed.tolist())), self.scores.transpose(axes), deviations)
 
     def levels_of(self, codes: Codes, refinements: Mapping[int, Refinement]) -> Codes:
         """Return the (columns, n) levels of some rows of fine codes."""
@@ -51,31 +51,33 @@ class Effect(NamedTuple):
         )
 
 
-def counted_effects(
-    effects: Sequence[Effect], sample: Sample, refinements: Mapping[int, Refinement]
-) -> list[Effect]:
+def centre_terms(
+    terms: Sequence[TermTable], sample: Sample, refinements: Mapping[int, Refinement]
+) -> list[TermTable]:
     """Count the rows in each cell, and centre the terms on them."""
-    shapes = [effect.scores.shape[:-1] for effect in effects]
+    shapes = [term.scores.shape[:-1] for term in terms]
     counts = [np.zeros(prod(shape)) for shape in shapes]
-    for codes, weights in sample.blocks() if effects else ():
+    for codes, weights in sample.blocks() if terms else ():
         by_column = np.asfortranarray(codes)
-        for effect, shape, own in zip(effects, shapes, counts):
-            levels = effect.levels_of(by_column, refinements)
+        for term, shape, table in zip(terms, shapes, counts):
+            levels = term.levels_of(by_column, refinements)
             cells = np.ravel_multi_index(tuple(levels), shape, mode="clip")
-            own += np.bincount(cells, weights * (levels.min(axis=0) >= 0), len(own))
-    return [e.centred(own.reshape(shape)) for e, own, shape in zip(effects, counts, shapes)]
+            table += np.bincount(cells, weights * (levels.min(axis=0) >= 0), len(table))
+    return [e.centre(table.reshape(shape)) for e, table, shape in zip(terms, counts, shapes)]
 
 
-def effects_in_tree(model: ClassModel, tree_counts: Counts) -> list[Effect]:
+def terms_in_tree(model: ClassModel, tree_counts: Counts) -> list[TermTable]:
     """Read the terms from the tables of the tree, for a model that has kept none."""
     structure = model.network.structure
-    shares = {c: (own := structure.marginal(tree_counts, [c])) / own.sum() for c in model.blanket}
+    shares = {
+        c: (margin := structure.marginal(tree_counts, [c])) / margin.sum() for c in model.blanket
+    }
     tables: dict[Cluster, Logs] = {}
     for (_, *members), table in model.steps:
         by_position = np.maximum(table, LEAST_LOG).transpose([*(1 + np.argsort(members)), 0])
         for columns, part in _parts(tuple(sorted(members)), by_position, shares):
             tables[columns] = tables.get(columns, 0) + part
-    effects = []
+    terms = []
     for columns, table in tables.items():
         if not columns:
             continue
@@ -84,9 +86,9 @@ def effects_in_tree(model: ClassModel, tree_counts: Counts) -> list[Effect]:
             groups, log_shares = refinement
             table = table[groups] + log_shares.T
             counts = counts[groups] * (np.exp(model.log_prior) @ np.exp(log_shares))
-        effect = Effect(columns, table - table.mean(axis=-1, keepdims=True)).centred(counts)
-        effects += [effect] if np.abs(effect.scores).max() > _ROUNDING else []
-    return effects
+        term = TermTable(columns, table - table.mean(axis=-1, keepdims=True)).centre(counts)
+        terms += [term] if np.abs(term.scores).max() > _ROUNDING else []
+    return terms
 
 
 def _parts(
@@ -101,11 +103,11 @@ def _parts(
     yield from _parts(columns, table - np.expand_dims(mean, axis), shares, axis + 1)
 
 
-def intercept_of(model: ClassModel, effects: Sequence[Effect]) -> Logs:
+def intercept_of(model: ClassModel, terms: Sequence[TermTable]) -> Logs:
     """Return the (classes,) scores that the terms leave, which are the same for every row."""
     row = np.zeros((1, model.target), CODE)
     scores = model.log_prior.copy()
     for (_, *members), table in model.steps:
         scores += np.maximum(table[(slice(None), *model.coarse(row)[0, members])], LEAST_LOG)
     scores += sum(model.fine_term(row, c)[0] for c in model.blanket if c in model.refinements)
-    return scores - sum(e.scores[tuple(e.levels_of(row, model.refinements))][0] for e in effects)
+    return scores - sum(e.scores[tuple(e.levels_of(row, model.refinements))][0] for e in terms)

@@ -1,12 +1,12 @@
 """Decide from the training rows how each column and each row is read. It uses no learner."""
 
 from .duplicates import equal_rows, find_design_effects
-from .encoding import TrainingRows, encoded
+from .encoding import TrainingRows, encode_table
 from .groups import design_effects_of, read_groups
 from .options import ColumnOptions, encoder_for_marginals
-from .order import with_numbers_in_order, with_tested_orders
+from .order import learn_orders, with_numbers_in_order
 from .plan import Capacity
-from .stream import grown
+from .stream import add_batch_to_columns
 from .suspects import placeholders
 from .target import read_target, target_name
 
@@ -14,16 +14,16 @@ __all__ = [
     "Capacity",
     "ColumnOptions",
     "TrainingRows",
+    "add_batch_to_columns",
     "design_effects_of",
-    "encoded",
+    "encode_table",
     "encoder_for_marginals",
     "equal_rows",
     "find_design_effects",
-    "grown",
+    "learn_orders",
     "placeholders",
     "read_groups",
     "read_target",
     "target_name",
     "with_numbers_in_order",
-    "with_tested_orders",
 ]

@@ -56,7 +56,7 @@ def values_of(
     return Values(tally_cells(read, weights, seen, classes), form, note, is_parsed=True)
 
 
-def learnt_column(
+def learn_column(
     plan: Plan, request: Request, values: Values, sure_levels: int
 ) -> tuple[Column, str | None]:
     """Return the column, and a note on it."""
@@ -97,8 +97,8 @@ def small_integer_columns(
         key = (id(request), present.tobytes(), tally.has_missing[j])
         if (column := shared.get(key) if repeats[j] else None) is None:
             counts = tally.counts[j, present]
-            own = Tally(tally.values[present], counts[:, None], counts, tally.has_missing[j])
-            column = column_of(planner.first(request, own), request, own)
+            of_column = Tally(tally.values[present], counts[:, None], counts, tally.has_missing[j])
+            column = column_of(planner.plan_column(request, of_column), request, of_column)
         is_plain = column.edges is None and not len(column.pooled)
         if is_plain and not placeholder_note(
             column, tally.values[present], tally.counts[j, present]

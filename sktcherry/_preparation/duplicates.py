@@ -141,7 +141,7 @@ def _log_chances(table: Table, totals: Weights, y: Codes | None) -> Logs:
 
 def _forest(sample: Sample) -> Network:
     """Fit the Chow-Liu forest that BIC chooses, with every row taken as evidence."""
-    rows = HoldOut(sample.merged()).thinned(_MOST_MODELLED)
+    rows = HoldOut(sample.merge()).thin(_MOST_MODELLED)
     pairs = Pairs(RowCosts(rows, 2, "bic"))
     losses = (pairs.joint - pairs.singles - pairs.singles[:, None]).round(10)
     links = zip(*minimum_spanning_tree(np.triu(np.minimum(losses, 0), 1)).nonzero())

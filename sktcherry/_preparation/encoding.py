@@ -13,7 +13,7 @@ from .._encoding import Column, Encoder, warn_of
 from .._kernels import Codes, Weights
 from .._parallel import each
 from .._tables import IntegerTally, Names, Table, in_only_name, tally_integers
-from .columns import Values, learnt_column, small_integer_columns, values_of
+from .columns import Values, learn_column, small_integer_columns, values_of
 from .duplicates import find_design_effects
 from .missing import depends_on_class, with_joint_missing_levels
 from .options import ColumnOptions
@@ -69,7 +69,7 @@ class TrainingRows:
         )
 
 
-def encoded(
+def encode_table(
     rows: TrainingRows, options: ColumnOptions, capacity: Capacity
 ) -> tuple[Encoder, Sample]:
     """Learn the columns, and return them with the rows' codes."""
@@ -90,8 +90,8 @@ def encoded(
     def learn(j: int, plan: Plan | None = None) -> Column:
         with names.blame(j):
             values = rows.values(j, requests[j])
-            plan = plan or planner.first(requests[j], values.tally)
-            column, notes[names[j]] = learnt_column(plan, requests[j], values, options.sure_levels)
+            plan = plan or planner.plan_column(requests[j], values.tally)
+            column, notes[names[j]] = learn_column(plan, requests[j], values, options.sure_levels)
         return column
 
     is_quick = integers is not None and rows.design_effects is None
@@ -104,7 +104,7 @@ def encoded(
     encoder = Encoder(columns, names, table.schema(), handle_missing, options.handle_unknown)
 
     revised = _revised_plans(planner, rows, requests, encoder)
-    columns = [learn(j, revised[j]) if j in revised else own for j, own in enumerate(columns)]
+    columns = [learn(j, revised[j]) if j in revised else column for j, column in enumerate(columns)]
     design_effect = max(float(rows.weights.sum() / rows.n_independent), 1.0)
     encoder = replace(encoder, columns=columns, design_effect=design_effect)
     if is_incomplete:
@@ -155,7 +155,7 @@ def _revised_plans(
         column = replace(column_of(plan, requests[j], values.tally), form=values.form)
         return column.codes_of(rows.table.cells(j))
 
-    return planner.revised(
+    return planner.revise(
         FirstReading(
             requests,
             encoder.columns,

@@ -58,8 +58,8 @@ def _correlation(groups: Positions, classes: Codes, shares: Weights) -> float:
     cells, places = np.unique(groups * n_classes + classes, return_inverse=True)
     in_cells = np.bincount(places, shares)  # each group's share of each class
     alike = np.bincount(cells // n_classes, in_cells**2)  # of a group's pairs, a row's own included
-    own = np.bincount(groups, shares**2)
-    within = (1 - alike).sum() / max((1 - own).sum(), 1e-300)
+    with_itself = np.bincount(groups, shares**2)
+    within = (1 - alike).sum() / max((1 - with_itself).sum(), 1e-300)
     alike_between = np.square(np.bincount(cells % n_classes, in_cells)).sum() - alike.sum()
     between = 1 - alike_between / max(n_groups * (n_groups - 1), 1)
     return float(np.clip(1 - within / between, 0, 1)) if between > 1e-12 else 1.0

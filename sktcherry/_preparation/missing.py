@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtrc, gammaln
 
-from .._counting import SEARCHED_ROWS, HoldOut, Sample, coarsened, informations
+from .._counting import SEARCHED_ROWS, HoldOut, Sample, coarsen, informations
 from .._encoding import Encoder
 from .._kernels import MISSING, Codes, Counts, Logs, Mask, Probabilities
 
@@ -39,7 +39,7 @@ def with_joint_missing_levels(encoder: Encoder, sample: Sample) -> Encoder:
 
     `sample` has the encoder's codes, and last the class.
     """
-    rows = coarsened(HoldOut(sample.merged()).thinned(SEARCHED_ROWS), _GIVEN_LEVELS)
+    rows = coarsen(HoldOut(sample.merge()).thin(SEARCHED_ROWS), _GIVEN_LEVELS)
     codes, weights = rows.codes(), rows.weights / rows.design_effect
     incomplete = np.flatnonzero((codes < 0).any(axis=0)).tolist()
     cards, n_classes = rows.cards[:-1] + 1, rows.cards[-1]  # with missing as a level, the first

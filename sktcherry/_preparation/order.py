@@ -29,20 +29,20 @@ _MOST_LINKS = 6  # the first are the strongest, and a hub's many would take long
 _SHARES = np.array([0.1, 0.5, 0.9]).reshape(-1, 1, 1, 1)  # of the prediction that is tested
 
 
-def with_tested_orders(
+def learn_orders(
     encoder: Encoder, trees: Sequence[tuple[Structure, Counts]], design_effect: float
 ) -> Encoder:
     """Test the order of every column that keeps a level for each number, on some trees' counts."""
     columns = list(encoder.columns)
     for j, column in enumerate(columns):
         if _is_testable(column):
-            counts = np.sum([structure.marginal(own, [j]) for structure, own in trees], axis=0)
+            counts = np.sum([structure.marginal(flat, [j]) for structure, flat in trees], axis=0)
             links = (
-                structure.marginal(own, [j, other]) / design_effect
-                for structure, own in trees
+                structure.marginal(flat, [j, other]) / design_effect
+                for structure, flat in trees
                 for other in structure.neighbours[j][:_MOST_LINKS]
             )
-            columns[j] = _tested(column, counts / design_effect, links, encoder.handle_unknown)
+            columns[j] = _test_order(column, counts / design_effect, links, encoder.handle_unknown)
     return replace(encoder, columns=columns)
 
 
@@ -68,7 +68,7 @@ def with_numbers_in_order(encoder: Encoder, sample: Sample, informative: Positio
         if encoder.handle_unknown != "error":
             columns[j] = _in_order(columns[j], table.sum(axis=1)[: len(columns[j].labels)])
         elif _is_testable(columns[j]):
-            columns[j] = _tested(
+            columns[j] = _test_order(
                 columns[j], table.sum(axis=1), [table] * (j in informative), "error"
             )
     return replace(encoder, columns=columns)
@@ -82,18 +82,20 @@ def _is_testable(column: Column) -> bool:
     return column.is_numeric and not isinstance(column, ValuesColumn) and column.n_ordered > 0
 
 
-def _tested(column: Column, counts: Counts, links: Iterable[Counts], handle_unknown: str) -> Column:
+def _test_order(
+    column: Column, counts: Counts, links: Iterable[Counts], handle_unknown: str
+) -> Column:
     n = len(column.labels)
     by_shape = defaultdict(list)
     for table in links:
         if table[:n].any():  # a mixture's component may have only rows that lack the value
             by_shape[table.shape].append(table[:n])
     of_links = (_link_gains(np.array(tables)) for tables in by_shape.values())
-    own, near = sum(of_links, np.zeros(2))
-    if near + _frequency_gain(counts[:n]) > max(_CLEAR, own / 10):
+    of_values, near = sum(of_links, np.zeros(2))
+    if near + _frequency_gain(counts[:n]) > max(_CLEAR, of_values / 10):
         return _in_order(column, counts[:n])
-    if own > _VERY_CLEAR or handle_unknown == "error":  # which needs a reason not to refuse
-        return replace(column, order=FAILS if own > _VERY_CLEAR else UNTESTED, log_near=None)
+    if of_values > _VERY_CLEAR or handle_unknown == "error":  # which needs a reason not to refuse
+        return replace(column, order=FAILS if of_values > _VERY_CLEAR else UNTESTED, log_near=None)
     return _in_order(column, counts[:n])
 
 
@@ -110,14 +112,14 @@ def _frequency_gain(counts: Counts) -> float:
 
     A rough one says nothing against the order, since people heap their numbers.
     """
-    own = xlogy(counts, counts / counts.mean()).sum() - len(counts)
+    gain = xlogy(counts, counts / counts.mean()).sum() - len(counts)
     if len(counts) <= 8:
         return 0.0
     # In logarithms, so that a steep but steady fall counts as smooth.
     logs = np.log(counts + 0.5)
     agreement = 1 - np.square(np.diff(logs)).mean() / max(2 * logs.var(), 1e-12)
     is_smooth = agreement * np.sqrt(len(counts)) > 2.5  # von Neumann's test
-    return float(max(own, 0.0) * is_smooth)
+    return float(max(gain, 0.0) * is_smooth)
 
 
 def _link_gains(tables: Counts) -> Array:
@@ -125,9 +127,9 @@ def _link_gains(tables: Counts) -> Array:
     totals, overall = tables.sum(axis=2, keepdims=True), tables.sum(axis=1, keepdims=True)
     others = np.maximum(overall - tables, 0) + 1 / tables.shape[2]
     others /= others.sum(axis=2, keepdims=True)
-    own = np.maximum(tables - 1, 0) / np.maximum(totals - 1, 1)
+    by_value = np.maximum(tables - 1, 0) / np.maximum(totals - 1, 1)
     near = (_neighbours(tables) + others) / (_neighbours(totals) + 1)
-    ratios = (own / (overall / overall.sum(axis=2, keepdims=True) + 1e-300), near / others)
+    ratios = (by_value / (overall / overall.sum(axis=2, keepdims=True) + 1e-300), near / others)
     logs = (np.log(1 - _SHARES + _SHARES * ratio) for ratio in ratios)  # (shares, *tables.shape)
-    gains = np.array([(tables * own_logs).sum(axis=(2, 3)).max(axis=0) for own_logs in logs])
+    gains = np.array([(tables * cell_logs).sum(axis=(2, 3)).max(axis=0) for cell_logs in logs])
     return np.maximum(gains - 1, 0).sum(axis=1)

@@ -86,7 +86,7 @@ class Planner:
     max_categories: int | None  # None for "auto"
     most_labels: int = MAX_LEVELS  # under "auto"
 
-    def first(self, request: Request, tally: Tally) -> Plan:
+    def plan_column(self, request: Request, tally: Tally) -> Plan:
         """Plan a column by itself."""
         if self._wants_bins(request, tally):
             return Plan(self._n_bins(request))
@@ -98,7 +98,7 @@ class Planner:
             most = min(most, n_labels - 1)  # which pools all that are seen once
         return Plan(n_bins=0, n_apart=most)
 
-    def by_value(self, request: Request, tally: Tally, most: int) -> Plan:
+    def plan_by_value(self, request: Request, tally: Tally, most: int) -> Plan:
         """Plan a level for each value or, if a new one needs a density, a bin for each.
 
         It needs none if it would be rare, or is on a grid of levels. Nor does a new whole number,
@@ -112,14 +112,14 @@ class Planner:
         n_bins = self._n_bins(request)
         return Plan(n_bins, n_apart=max(most - n_bins, 0) // 2)  # each may split another bin in two
 
-    def revised(self, first: FirstReading) -> dict[int, Plan]:
+    def revise(self, first: FirstReading) -> dict[int, Plan]:
         """Look at the columns together, and return the plans that change."""
         if self.max_categories:
             return {}
         cells = affordable_cells(len(first.columns) * self.capacity.n_trees)
-        pooled = self._pooled(first.columns, cells)
-        finer = self._finer(first, cells)
-        return pooled | (self._paying(first, finer, cells) if finer else {})
+        pooled = self._pool_labels(first.columns, cells)
+        finer = self._finer_plans(first, cells)
+        return pooled | (self._take_paying(first, finer, cells) if finer else {})
 
     def for_stream(self, columns: Sequence[Column], n_new: Sequence[int]) -> list[Planner]:
         """Let each column keep its levels, and gain some `n_new` while the tables can afford it."""
@@ -185,7 +185,7 @@ class Planner:
         """The columns that must fit one table. A search that may choose needs room for two."""
         return self.capacity.width if self.capacity.is_rigid else 2
 
-    def _pooled(self, columns: Sequence[Column], cells: float) -> dict[int, Plan]:
+    def _pool_labels(self, columns: Sequence[Column], cells: float) -> dict[int, Plan]:
         """Pool the rarer labels, until the widest columns fit one table."""
         capacity = self.capacity
         if capacity.target == "effect":
@@ -200,7 +200,7 @@ class Planner:
             if column.edges is None and len(column.labels) > most
         }
 
-    def _finer(self, first: FirstReading, cells: float) -> list[tuple[int, Plan]]:
+    def _finer_plans(self, first: FirstReading, cells: float) -> list[tuple[int, Plan]]:
         """List the finer plans that are worth a try, for the columns whose bins are ours."""
         capacity, columns = self.capacity, first.columns
         has_partner = capacity.is_careful and min(capacity.width, len(columns)) > 1
@@ -226,13 +226,14 @@ class Planner:
             else affordable_levels(wanted or [1], self._tight_width, cells)
         )
         finer = [
-            (j, self.by_value(first.requests[j], tally, min(most, MAX_ORDERED)))
+            (j, self.plan_by_value(first.requests[j], tally, min(most, MAX_ORDERED)))
             for j, tally in repeating.items()
         ]
         if capacity.target:
             return finer
         unbounded = [
-            MAX_LEVELS if own else column.n_levels for own, column in zip(is_open, columns)
+            MAX_LEVELS if may_grow else column.n_levels
+            for may_grow, column in zip(is_open, columns)
         ]
         most = min(affordable_levels(unbounded, min(capacity.width, 3), cells), MAX_ORDERED)
         n_bins = min(round(self.n_rows**0.5), most, capacity.most_bins)
@@ -242,13 +243,13 @@ class Planner:
             if n_bins > self._n_bins(first.requests[j])
         ]
 
-    def _paying(
+    def _take_paying(
         self, first: FirstReading, finer: Sequence[tuple[int, Plan]], cells: float
     ) -> dict[int, Plan]:
         """Take the finer plans that gain more than their penalty, the best first."""
         sample, columns = first.sample(), [j for j, _ in finer]
         codes = [first.codes(j, plan) for j, plan in finer]
-        levels, cards = [int(own.max()) + 1 for own in codes], sample.cards.copy()
+        levels, cards = [int(column.max()) + 1 for column in codes], sample.cards.copy()
         width = 1 if self.capacity.target else self.capacity.width
 
         def penalty(i: int) -> float:

@@ -13,7 +13,7 @@ from .._encoding import (
     UNTESTED,
     Column,
     ValuesColumn,
-    checked_edges,
+    check_edges,
     even_grid,
     find_grid,
     fit_within_bin,
@@ -91,10 +91,10 @@ def column_of(plan: Plan, request: Request, tally: Tally) -> Column:
         )
     declared = request.declared
     if plan.n_bins:
-        column = _binned(plan, request, tally)
+        column = _learn_bins(plan, request, tally)
     else:
         whole = tally.on_whole_grid(plan.n_apart) if plan.fills_grid else tally
-        column = _labelled(plan.n_apart, request, whole)
+        column = _learn_labels(plan.n_apart, request, whole)
         has_order = declared.is_in_order if declared else is_ordered and request.reads_text
         if has_order and not len(column.pooled):
             column = replace(column, order=UNTESTED)
@@ -103,7 +103,7 @@ def column_of(plan: Plan, request: Request, tally: Tally) -> Column:
     return replace(column, missing_is_level=missing_is_level, zone=tally.zone)
 
 
-def _binned(plan: Plan, request: Request, tally: Tally) -> Column:
+def _learn_bins(plan: Plan, request: Request, tally: Tally) -> Column:
     values, weights = tally.values, tally.weights.sum(axis=1)
     n_bins = min(plan.n_bins, len(values)) if request.edges is None else len(request.edges) - 1
     if n_bins > MAX_ORDERED:
@@ -113,7 +113,7 @@ def _binned(plan: Plan, request: Request, tally: Tally) -> Column:
         )
     grid = find_grid(values, tally.zone)
     if request.edges is not None:
-        edges = checked_edges(request.edges, values, tally.zone)
+        edges = check_edges(request.edges, values, tally.zone)
         medians = given_bins(values, weights, edges)
     else:
         positions = np.clip(grid.positions(values), -FARTHEST, FARTHEST)
@@ -123,7 +123,7 @@ def _binned(plan: Plan, request: Request, tally: Tally) -> Column:
     return ValuesColumn(medians, edges=edges, within_bin=within_bin)
 
 
-def _labelled(most: int, request: Request, tally: Tally) -> Column:
+def _learn_labels(most: int, request: Request, tally: Tally) -> Column:
     labels, weights, seen = tally.values, tally.weights.sum(axis=1), tally.seen
     rarest = float(weights[weights > 0].min(initial=1))
     if request.declared is not None:

@@ -14,13 +14,13 @@ from .._encoding import (
     Recoding,
     ValuesColumn,
     fit_within_bin,
-    mixed,
+    mix_densities,
     warn_of,
 )
 from .._kernels import Array, Codes, Counts, Mask, Weights
 from .._model import MAX_ORDERED, SURE_LEVELS
 from .._tables import Table, brief, objects, read_cells
-from .columns import learnt_column, values_of
+from .columns import learn_column, values_of
 from .plan import Planner
 from .reading import Tally, tally_cells
 from .request import Request
@@ -30,7 +30,7 @@ _ROUNDING = 0.02  # of a step, which a 32-bit float may be off
 _FEWEST_OUTSIDE = 3  # rows, so that one new record draws no warning
 
 
-def grown(
+def add_batch_to_columns(
     encoder: Encoder,
     requests: Sequence[Request],
     planner: Planner,
@@ -49,9 +49,9 @@ def grown(
         with encoder.names.blame(j):
             batch = tally_cells(old.read(table.cells(j))[0], weights, weights)
             if old.edges is not None:
-                columns[j], note = _binned(old, request, batch, counts[j])
+                columns[j], note = _update_bins(old, request, batch, counts[j])
             else:
-                columns[j], note = _labelled(old, request, planners[j], batch, counts[j])
+                columns[j], note = _update_labels(old, request, planners[j], batch, counts[j])
         if note:
             notes[encoder.names[j]] = note
         if columns[j] is not old and (recoding := _recoding(old, columns[j], request, batch)):
@@ -60,7 +60,7 @@ def grown(
     return replace(encoder, columns=columns), recodings
 
 
-def _binned(
+def _update_bins(
     old: Column, request: Request, batch: Tally, counts: Counts
 ) -> tuple[Column, str | None]:
     """The bins stay, and what is inside them learns."""
@@ -78,7 +78,8 @@ def _binned(
         )
         added = np.bincount(old.encode(batch.values)[0], weights, len(old.labels))
         new = replace(
-            new, within_bin=mixed(old.within_bin, counts[: len(old.labels)], within_bin, added)
+            new,
+            within_bin=mix_densities(old.within_bin, counts[: len(old.labels)], within_bin, added),
         )
         if len(off_grid := batch.values[_is_off_grid(old, batch.values)]):
             return new, (
@@ -96,14 +97,14 @@ def _binned(
 
 def _is_off_grid(column: ValuesColumn, values: Array) -> Mask:
     """Mark values between a column's steps. A column that showed no step has none to miss."""
-    own, given = column.grid.offsets(column.labels), column.grid.offsets(values)
-    has_steps = np.ptp(own) < 0.1 / FRACTION_OF_RANGE and np.allclose(
-        own, own.round(), 0, _ROUNDING
+    known, given = column.grid.offsets(column.labels), column.grid.offsets(values)
+    has_steps = np.ptp(known) < 0.1 / FRACTION_OF_RANGE and np.allclose(
+        known, known.round(), 0, _ROUNDING
     )
     return has_steps & (np.abs(given - given.round()) > _ROUNDING)
 
 
-def _labelled(
+def _update_labels(
     old: Column, request: Request, planner: Planner, batch: Tally, counts: Counts
 ) -> tuple[Column, str | None]:
     """Read the column afresh, from the tally of the whole stream."""
@@ -130,7 +131,7 @@ def _labelled(
     n_labels = len(old.labels)
     known = np.append(counts[:n_labels], counts[n_labels : n_labels + 1].sum() * old.shares)
     known += np.bincount(places[~is_new], weights[~is_new], len(known))
-    values = _joined(old.known, batch.values[is_new])
+    values = _join_values(old.known, batch.values[is_new])
     declared = request.declared  # by a dtype, which may by now have other levels
     if declared is not None and (Column(declared.levels).find(values) < 0).any():
         request = request._replace(declared=declared._replace(levels=values))
@@ -138,19 +139,19 @@ def _labelled(
     cells = cells._replace(picks=np.append(cells.picks, -1), zone=old.zone or batch.zone)
     everything = np.concatenate([known, weights[is_new], [has_missing]])
     read = values_of(request, cells, everything, everything, None)
-    plan = planner.first(request, read.tally)
+    plan = planner.plan_column(request, read.tally)
     if (
         old.is_numeric
         and len(old.labels) > SURE_LEVELS
         and plan.n_bins
         and not planner.max_categories
     ):
-        plan = planner.by_value(request, read.tally, min(planner.most_labels, MAX_ORDERED))
-    new, note = learnt_column(plan, request, read, planner.max_categories or SURE_LEVELS)
+        plan = planner.plan_by_value(request, read.tally, min(planner.most_labels, MAX_ORDERED))
+    new, note = learn_column(plan, request, read, planner.max_categories or SURE_LEVELS)
     return replace(new, form=new.form or old.form), note if is_new.any() else None
 
 
-def _joined(old: Array, new: Array) -> Array:
+def _join_values(old: Array, new: Array) -> Array:
     if not len(old) or not len(new):
         return old if len(old) else new
     if old.dtype.kind == new.dtype.kind:

@@ -32,7 +32,7 @@ def placeholder_note(column: Column, values: Array, seen: Counts) -> str | None:
         return None
     if not len(found := placeholders(values.astype(float), seen)):
         return None
-    shown = " and ".join(map(str, objects(column.written(values[found]))))
+    shown = " and ".join(map(str, objects(column.write(values[found]))))
     return f"{shown} lies far from all other values, and is kept; if it means missing, make it NaN"
 
 

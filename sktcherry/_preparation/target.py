@@ -43,7 +43,7 @@ def read_target(
     used, codes = np.unique(picks[weights > 0], return_inverse=True)
     classes = values[used]
     if kind == "numeric" or (kind == "auto" and _looks_numeric(classes, len(codes))):
-        return _binned(classes, codes, weights[weights > 0])
+        return _bin_target(classes, codes, weights[weights > 0])
     if classes.dtype.kind == "f" and (classes % 1).any():
         raise ValueError("Unknown label type: continuous. y must hold classes; bin it first.")
     if len(classes) > MAX_LEVELS:
@@ -51,9 +51,9 @@ def read_target(
     if note := among_labels(classes, many=False, meant_as_labels=True):
         warn_of({"y": note})
     # Predictions come in y's own dtype.
-    own = getattr(y, "dtype", None)
-    keep = isinstance(own, np.dtype) and own.kind != "O"
-    return classes.astype(own) if keep else classes, codes.astype(CODE)
+    dtype = getattr(y, "dtype", None)
+    keep = isinstance(dtype, np.dtype) and dtype.kind != "O"
+    return classes.astype(dtype) if keep else classes, codes.astype(CODE)
 
 
 def _looks_numeric(values: Array, n_rows: int) -> bool:
@@ -68,7 +68,7 @@ def _looks_numeric(values: Array, n_rows: int) -> bool:
     return not (is_dense and n_rows >= FREQUENT * len(values))
 
 
-def _binned(values: Array, codes: Positions, weights: Weights) -> tuple[Array, Codes]:
+def _bin_target(values: Array, codes: Positions, weights: Weights) -> tuple[Array, Codes]:
     if values.dtype.kind not in ORDERED_KINDS:
         raise ValueError(
             f"target_type='numeric' needs numbers or dates, got {brief(objects(values), 3)}."

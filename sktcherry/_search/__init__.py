@@ -4,7 +4,7 @@ from .exact import is_affordable
 from .greedy import MALVESTUTO, SZANTAI_KOVACS, grow
 from .links import Constrained, Links, Pair, UnmetLinksError, pair_of, unmet_links_named
 from .orders import MOST_PARENTS, BayesianNetwork, OrderSearch
-from .padding import padded
+from .padding import pad_families
 from .search import ALGORITHMS, DEEPEST, Found, Search
 from .ties import first_least
 
@@ -25,7 +25,7 @@ __all__ = [
     "first_least",
     "grow",
     "is_affordable",
-    "padded",
+    "pad_families",
     "pair_of",
     "unmet_links_named",
 ]

@@ -21,8 +21,8 @@ from .._parallel import Progress, silent
 from ..graph._junction_tree import Cluster
 from .exact import check_exact, optimal_clusters
 from .greedy import grow_families
-from .local import best_climbed, families_cost, regrown
-from .parity import nominated_triples
+from .local import best_climbed, families_cost, regrow
+from .parity import nominate_triples
 from .prune import without
 from .ties import first_largest, first_least
 
@@ -65,7 +65,7 @@ def refined_families(
     trees = list(starts)
     for root in rng.permutation(len(costs))[:effort].tolist():
         trees.append([(root,), *grow_families(costs, k, [(root,)])])
-    climb, cost = partial(_climbed, costs, k), partial(families_cost, costs)
+    climb, cost = partial(_climb, costs, k), partial(families_cost, costs)
     return best_climbed(trees, len(trees), climb, cost, progress)
 
 
@@ -84,7 +84,7 @@ def _first_triple(costs: Costs, pair: list[Cluster]) -> list[Cluster]:
     """Look for three variables that depend on each other more than any two, as in a XOR."""
     triples: list[list[Cluster]] = [
         [(a,), (a, b), (a, b, child)]
-        for cluster in nominated_triples(costs.for_triples())
+        for cluster in nominate_triples(costs.for_triples())
         for a, b, child in permutations(cluster)
         if a < b
     ]
@@ -92,16 +92,16 @@ def _first_triple(costs: Costs, pair: list[Cluster]) -> list[Cluster]:
     def gain(tree: list[Cluster]) -> float:
         return costs.singles[list(tree[-1])].sum() - families_cost(costs, tree)
 
-    triple = triples[first_largest(np.array([gain(own) for own in triples]))]
+    triple = triples[first_largest(np.array([gain(candidate) for candidate in triples]))]
     # The best pair will be joined by a third variable too, so the triple must beat it twice.
     return triple if gain(triple) > max(2 * gain(pair), 0) + TOLERANCE else pair
 
 
-def _climbed(costs: Costs, k: int, tree: list[Cluster]) -> list[Cluster]:
+def _climb(costs: Costs, k: int, tree: list[Cluster]) -> list[Cluster]:
     """Regrow from each variable in turn, until no such move pays."""
     while True:
         before = tree
         for *_, variable in before[1:]:
-            tree = regrown(costs, k, tree, variable) or tree
+            tree = regrow(costs, k, tree, variable) or tree
         if tree is before:
             return tree

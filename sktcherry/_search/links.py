@@ -36,7 +36,7 @@ class Links:
     def __bool__(self) -> bool:
         return bool(self.required or self.forbidden)
 
-    def relabelled(self, names: Sequence[int] | Mapping[int, int]) -> Links:
+    def relabel(self, names: Sequence[int] | Mapping[int, int]) -> Links:
         """Call each variable v ``names[v]``."""
         return Links(
             required=frozenset(pair_of(names[a], names[b]) for a, b in self.required),
@@ -109,13 +109,13 @@ class Constrained(Derived):
         self, separators: Positions, candidates: Positions, first: Positions
     ) -> tuple[Bits, Bits]:
         costs = self.costs.extend(separators, candidates, first).conditional
-        for own_costs, separator in zip(costs, separators.tolist()):
+        for of_separator, separator in zip(costs, separators.tolist()):
             changes = np.zeros(len(self))  # to each variable's cost given this separator
             changes[separator] = np.inf
             for member in separator:
                 of_links = self._changes[member]
                 changes[list(of_links)] += list(of_links.values())
-            own_costs += changes[candidates]
+            of_separator += changes[candidates]
         return np.zeros(len(separators)), costs
 
 

@@ -32,7 +32,7 @@ def best_climbed(
     return optima[first_least([cost(tree) for tree in optima])]
 
 
-def regrown(costs: Costs, k: int, tree: list[Cluster], variable: int) -> list[Cluster] | None:
+def regrow(costs: Costs, k: int, tree: list[Cluster], variable: int) -> list[Cluster] | None:
     """Take out a variable with its descendants, and grow them back. Return None if that loses.
 
     The tree is a list of families, each a variable after its separator.

@@ -16,7 +16,7 @@ from .._counting import TOLERANCE, Memo, View
 from ..graph import JunctionTree
 from ..graph._junction_tree import Cluster, families, from_families, links, maximal
 from .exact import optimal_clusters
-from .local import regrown
+from .local import regrow
 from .prune import prune, without
 from .ties import first_least
 
@@ -169,7 +169,7 @@ class Climber:
         root = self.tree.clusters[rng.integers(len(self.tree))]
         tree = families(JunctionTree([root, *self.tree]))
         for variable in rng.permutation(len(tree))[:_REGROWTHS].tolist():
-            tree = regrown(self.costs, self.k, tree, variable) or tree
+            tree = regrow(self.costs, self.k, tree, variable) or tree
         self._try(from_families(tree))
 
 

@@ -41,12 +41,12 @@ class OrderSearch:
     def __init__(self, costs: Costs, link_cost: float) -> None:
         self._parents = _Parents(costs, link_cost)
 
-    def climbed(self, order: list[int]) -> BayesianNetwork:
+    def climb(self, order: list[int]) -> BayesianNetwork:
         """Move some or all of the variables until no move pays."""
         while True:
             before = order
             for variable in before:
-                order = _moved(self._parents, order, variable)
+                order = _move(self._parents, order, variable)
             if order == before:
                 break
         chosen = [self._parents.among(v, earlier) for v, earlier in zip(order, _masks(order))]
@@ -99,7 +99,7 @@ class _Parents:
         return self._shrunk(child, subsets[best])
 
 
-def _moved(parents: _Parents, order: list[int], variable: int) -> list[int]:
+def _move(parents: _Parents, order: list[int], variable: int) -> list[int]:
     """Put a variable in the place where the network costs least."""
     others = [v for v in order if v != variable]
     masks = _masks(others)
@@ -108,8 +108,8 @@ def _moved(parents: _Parents, order: list[int], variable: int) -> list[int]:
         parents.among(v, earlier)[0] - parents.among(v, earlier | 1 << variable)[0]
         for v, earlier in zip(others, masks)
     ]
-    own = [parents.among(variable, earlier)[0] for earlier in masks]
-    costs = np.cumsum([0, *losses]) + own  # at each place, up to a constant
+    of_variable = [parents.among(variable, earlier)[0] for earlier in masks]
+    costs = np.cumsum([0, *losses]) + of_variable  # at each place, up to a constant
     place = int(costs.round(10).argmin())
     if costs[place] > costs[order.index(variable)] - TOLERANCE:
         return order

@@ -13,7 +13,7 @@ from .links import Links
 _MOST_HOSTS = 32  # the latest, so that a hub's thousands do not take quadratic time
 
 
-def padded(
+def pad_families(
     steps: Sequence[Cluster], k: int, cards: Sizes, most_cells: int, constraints: Links
 ) -> list[Cluster]:
     """Give each family k - 1 parents, or as many as size and constraints allow.
@@ -26,7 +26,7 @@ def padded(
     holders: dict[int, list[Cluster]] = defaultdict(list)
     roomiest: Cluster = ()  # the best host for a variable without parents
 
-    def filled(parents: Sequence[int], host: Cluster, variable: int) -> Cluster:
+    def fill(parents: Sequence[int], host: Cluster, variable: int) -> Cluster:
         chosen = list(parents)
         cells = sizes[variable] * prod(sizes[v] for v in parents)
         smallest_first = sorted(set(host).difference(parents), key=lambda v: (sizes[v], v))
@@ -46,7 +46,7 @@ def padded(
     for *parents, variable in steps:
         hosts = min((holders[v] for v in parents), key=len) if parents else [roomiest]
         hosts = [host for host in hosts if set(parents).issubset(host)][-_MOST_HOSTS:]
-        family = max((filled(parents, host, variable) for host in hosts), key=merit)
+        family = max((fill(parents, host, variable) for host in hosts), key=merit)
         result.append(family)
         roomiest = max(roomiest, family, key=merit)
         for member in family:

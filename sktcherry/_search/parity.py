@@ -17,18 +17,18 @@ from .._counting import Costs, Pairs, extend_later, prefix_chunks, unrank
 from .._kernels import Bits
 from .._parallel import spread
 from ..graph._junction_tree import Cluster
-from .start import Candidate, leaders, ranked
+from .start import Candidate, best_candidates, leaders
 
 _NOMINATED = 4  # in case the rough costs rank them a little wrong
 
 
-def nominated_triples(costs: Costs) -> list[Cluster]:
+def nominate_triples(costs: Costs) -> list[Cluster]:
     """Return a few, the best first. The costs are those of sets."""
     d, pairs = len(costs), Pairs(costs)
     links = pairs.joint - pairs.singles / 2 - pairs.singles[:, None] / 2
     work = comb(d, 3) * costs.nanoseconds
     found = spread(partial(_best_in_chunk, costs, links), prefix_chunks(d, 3), work)
-    return [cluster for _, cluster in ranked(list(chain(*found)), _NOMINATED)]
+    return [cluster for _, cluster in best_candidates(list(chain(*found)), _NOMINATED)]
 
 
 def _best_in_chunk(costs: Costs, links: Bits, chunk: range) -> list[Candidate]:

@@ -31,13 +31,13 @@ def refined_tree(
     cost = partial(tree_cost, costs)
     given = [greedy[first_least([cost(tree) for tree in greedy])]]
     if init is not None:
-        given.append(_raised(costs, k, init))
+        given.append(_raise_order(costs, k, init))
     drawn = (JunctionTree(grow(costs, k, [_random_cluster(costs, k, rng)])) for _ in range(effort))
     climb = partial(Climber(costs, k).climb, rng=rng)
     return best_climbed(chain(given, drawn), len(given) + effort, climb, cost, progress)
 
 
-def _raised(costs: Memo, k: int, tree: JunctionTree) -> JunctionTree:
+def _raise_order(costs: Memo, k: int, tree: JunctionTree) -> JunctionTree:
     """Raise a tree to order k, unless a penalty allows smaller clusters."""
     if costs.penalized:
         return tree

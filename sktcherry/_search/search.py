@@ -19,7 +19,7 @@ from .._counting import Costs, Memo, View, row_blocks
 from .._kernels import Positions, Sizes
 from .._parallel import Progress
 from ..graph import JunctionTree
-from ..graph._junction_tree import Cluster, families, from_families, links, relabelled
+from ..graph._junction_tree import Cluster, families, from_families, links, relabel
 from .directed import greedy_families, optimal_families, refined_families
 from .exact import optimal_tree
 from .greedy import MALVESTUTO, SZANTAI_KOVACS, greedy_tree
@@ -81,15 +81,15 @@ class Search:
         # A search breaks ties, roots its tree and draws its moves in the order that it is given.
         order = _by_cost(costs)
         found = search.on_variables(order)._run_on_sets(View(costs, order), progress)
-        return Found(relabelled(found.tree, order.tolist()), found.start)
+        return Found(relabel(found.tree, order.tolist()), found.start)
 
     def on_variables(self, order: Positions) -> Search:
         """Return the same search, for the variables renumbered as they come in `order`."""
         places = np.argsort(order).tolist()
         return replace(
             self,
-            init=self.init and relabelled(self.init, places),
-            links=self.links.relabelled(places),
+            init=self.init and relabel(self.init, places),
+            links=self.links.relabel(places),
         )
 
     def _run_on_sets(self, costs: Costs, progress: Progress) -> Found:

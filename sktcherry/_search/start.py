@@ -29,7 +29,7 @@ from .._counting import (
     unrank,
 )
 from .._kernels import Bits, Mask, Positions, Sizes
-from .._parallel import Progress, reported, silent, spread
+from .._parallel import Progress, collect_results, silent, spread
 from ..graph._junction_tree import Cluster
 
 WORK_BUDGET = 2e9  # about a second
@@ -90,8 +90,8 @@ def _best_subsets(
     chunks = prefix_chunks(len(costs), k)
     nanoseconds = comb(len(costs), k) * (costs.nanoseconds + 30)
     scanned = spread(partial(_scan_chunk, problem), chunks, nanoseconds)
-    found = reported(scanned, f"subsets of {k}", len(chunks), progress)
-    return ranked([candidate for chunk in found for candidate in chunk], keep)
+    found = collect_results(scanned, f"subsets of {k}", len(chunks), progress)
+    return best_candidates([candidate for chunk in found for candidate in chunk], keep)
 
 
 def _scan_chunk(problem: _Problem, chunk: range) -> list[Candidate]:
@@ -103,10 +103,10 @@ def _scan_chunk(problem: _Problem, chunk: range) -> list[Candidate]:
         if not is_promising.any():
             continue
         prefixes = all_prefixes[is_promising]
-        candidates, own, joint = extend_later(costs, prefixes, variables)
+        candidates, alone, joint = extend_later(costs, prefixes, variables)
         merits = -joint  # (prefixes, candidates)
         if problem.by_gain:
-            merits += _best_split(problem, prefixes, candidates, own)
+            merits += _best_split(problem, prefixes, candidates, alone)
         for i, j in leaders(merits, prefixes, problem.keep):
             cluster = (*prefixes[i].tolist(), int(candidates[j]))
             found.append(Candidate(merits[i, j], cluster))
@@ -129,10 +129,10 @@ def _within_bounds(
     return [(has_strong, np.arange(len(singles))), (may_separate, np.flatnonzero(is_strong))]
 
 
-def _best_split(problem: _Problem, prefixes: Positions, candidates: Positions, own: Bits) -> Bits:
+def _best_split(problem: _Problem, prefixes: Positions, candidates: Positions, alone: Bits) -> Bits:
     """Return the largest cost(v) + cost(C - v) over v in C, as (prefixes, candidates)."""
     costs, k = problem.costs, problem.k
-    best = own[:, None] + costs.singles[candidates]  # with the candidate as v
+    best = alone[:, None] + costs.singles[candidates]  # with the candidate as v
     # A subset's rank is a sum with one term for each member, and the candidate comes last.
     last_term = binomials(len(costs), k)[k - 1, candidates]
     for position in range(k - 1):
@@ -160,7 +160,7 @@ def leaders(merits: Bits, prefixes: Positions, keep: int) -> list[tuple[int, int
     return found
 
 
-def ranked(candidates: list[Candidate], keep: int) -> list[Candidate]:
+def best_candidates(candidates: list[Candidate], keep: int) -> list[Candidate]:
     """Return the best few distinct clusters. Ties go by position."""
     best: list[Candidate] = []
     while candidates and len(best) < keep:
@@ -178,23 +178,23 @@ def _beam(
     beam = _best_subsets(costs, 2, by_gain, -np.inf, width, progress)
     for _ in range(2, k):
         clusters = np.array([cluster for _, cluster in beam])
-        merits = _enlarged(costs, clusters, by_gain)
+        merits = _merits_of_enlarged(costs, clusters, by_gain)
         np.put_along_axis(merits, clusters, -np.inf, axis=1)  # a member cannot join again
         found = [
             Candidate(merits[i, j], tuple(sorted((*beam[i].cluster, j))))
             for i, j in leaders(merits, clusters, 2 * width)
         ]
-        beam = ranked(found, width)
+        beam = best_candidates(found, width)
     return beam[0]
 
 
-def _enlarged(costs: Costs, clusters: Positions, by_gain: bool) -> Bits:
+def _merits_of_enlarged(costs: Costs, clusters: Positions, by_gain: bool) -> Bits:
     """Return the (m, d) merits of each of (m, size) clusters with each variable added."""
     everything = np.arange(len(costs))
-    own, joint = costs.extend(clusters, everything)
+    alone, joint = costs.extend(clusters, everything)
     if not by_gain:
         return -joint
-    best_split = own[:, None] + costs.singles  # with the added variable as v
+    best_split = alone[:, None] + costs.singles  # with the added variable as v
     for position in range(clusters.shape[1]):
         rest = np.delete(clusters, position, axis=1)
         split = costs.extend(rest, everything).joint + costs.singles[clusters[:, position], None]

@@ -1,6 +1,6 @@
 """Frames, arrays and text to plain columns, and back. It knows no model."""
 
-from .cells import ORDERED_KINDS, Cells, joined_cells, objects, read_cells, reindexed
+from .cells import ORDERED_KINDS, Cells, join_cells, objects, read_cells, reindex
 from .containers import as_output, build_table, read_table, read_vector
 from .integers import Integers, IntegerTally, as_integers, tally_integers
 from .lookalikes import among_labels, among_new_labels, in_only_name
@@ -59,7 +59,7 @@ __all__ = [
     "frequency_scale",
     "in_only_name",
     "is_collection",
-    "joined_cells",
+    "join_cells",
     "local_times",
     "looks_normalized",
     "named_zone",
@@ -70,7 +70,7 @@ __all__ = [
     "read_cells",
     "read_table",
     "read_vector",
-    "reindexed",
+    "reindex",
     "tally_integers",
     "unparsed_note",
     "utc_times",

@@ -11,7 +11,7 @@ import pyarrow as pa
 from pyarrow import compute, types
 
 from .._kernels import Array, Positions
-from .cells import Cells, as_decimals, objects, read_cells, reindexed
+from .cells import Cells, as_decimals, objects, read_cells, reindex
 from .table import Fills, FrameTable, Schema, Table, level_order
 from .zones import named_zone
 
@@ -28,13 +28,13 @@ class ArrowTable(FrameTable):
         return array_levels(self.data.column(column))
 
     def take_rows(self, rows: Positions) -> Table:
-        return ArrowTable(pa.table([taken(c, rows) for c in self.data.columns], self.names))
+        return ArrowTable(pa.table([take(c, rows) for c in self.data.columns], self.names))
 
-    def filled(self, blocks: Fills, trained: Schema) -> Any:
+    def fill(self, blocks: Fills, trained: Schema) -> Any:
         result = self.data
-        for column, cells in self._joined(blocks).items():
+        for column, cells in self._join_blocks(blocks).items():
             in_order = partial(level_order, trained, column)
-            merged = filled_array(result.column(column), cells, in_order)
+            merged = fill_array(result.column(column), cells, in_order)
             result = result.set_column(column, result.field(column).with_type(merged.type), merged)
         return result
 
@@ -50,18 +50,18 @@ class ArrowTable(FrameTable):
     @classmethod
     def build(cls, schema: Schema, names: Sequence[Any], columns: Sequence[Cells]) -> Any:
         arrays = [
-            built_array(cells, described(description["arrow"]))
+            build_array(cells, parse_type(description["arrow"]))
             for description, cells in zip(schema["dtypes"], columns)
         ]
         return pa.table(arrays, names=list(names))
 
 
-def built_array(cells: Cells, kind: Any) -> Any:
+def build_array(cells: Cells, kind: Any) -> Any:
     """Return cells as an array of type `kind`, or else of the type that fits them."""
-    return taken(labels(cells, kind), pa.array(cells.picks, mask=cells.picks < 0))
+    return take(labels(cells, kind), pa.array(cells.picks, mask=cells.picks < 0))
 
 
-def filled_array(array: Any, cells: Cells, in_order: Callable[[list[Any]], list[Any]]) -> Any:
+def fill_array(array: Any, cells: Cells, in_order: Callable[[list[Any]], list[Any]]) -> Any:
     """Put cells into a chunked array. `in_order` sorts the levels of a dictionary."""
     old = _without_null_level(_without_views(array)).combine_chunks()
     new = labels(cells, old.type)
@@ -81,9 +81,11 @@ def _without_null_level(array: Any) -> Any:
     """Let a dictionary's null be a null cell, since Arrow cannot unite such dictionaries."""
     if not types.is_dictionary(array.type):
         return array
-    if not any(own.dictionary.null_count for own in array.chunks):
+    if not any(chunk.dictionary.null_count for chunk in array.chunks):
         return array
-    chunks = [_with_levels(own, own.dictionary.drop_null().to_pylist()) for own in array.chunks]
+    chunks = [
+        _with_levels(chunk, chunk.dictionary.drop_null().to_pylist()) for chunk in array.chunks
+    ]
     return pa.chunked_array(chunks, array.type)
 
 
@@ -112,7 +114,7 @@ def _cast(array: Any, kind: Any) -> Any:
     return array.cast(kind)
 
 
-def taken(array: Any, places: Any) -> Any:
+def take(array: Any, places: Any) -> Any:
     """Take some rows, also of views."""
     if "_view" not in str(array.type):
         return array.take(places)
@@ -130,7 +132,7 @@ def array_cells(array: Any) -> Cells:
     if types.is_dictionary(array.type):
         array = array.cast(array.type.value_type)
     if isinstance(array.type, pa.BaseExtensionType):  # such as a UUID, which is held as bytes
-        stored = [own.storage for own in array.chunks]
+        stored = [chunk.storage for chunk in array.chunks]
         return array_cells(pa.chunked_array(stored, array.type.storage_type))
     if types.is_decimal(array.type) and array.type.bit_width < 128:  # which Arrow cannot hash
         array = array.cast(pa.decimal128(array.type.precision, array.type.scale))
@@ -138,7 +140,7 @@ def array_cells(array: Any) -> Cells:
         return read_cells(objects(array.to_pylist()))
     encoded = array.combine_chunks().dictionary_encode()
     values = encoded.dictionary.to_numpy(zero_copy_only=False)
-    cells = reindexed(values, encoded.indices.fill_null(-1).to_numpy())
+    cells = reindex(values, encoded.indices.fill_null(-1).to_numpy())
     return cells._replace(zone=named_zone(getattr(array.type, "tz", None)))
 
 
@@ -161,15 +163,15 @@ def labels(cells: Cells, kind: Any) -> Any:
     if isinstance(kind, pa.BaseExtensionType):
         stored = labels(cells, kind.storage_type)
         return kind.wrap_array(stored) if stored.type == kind.storage_type else stored
-    own = pa.array(cells.values.tolist() if cells.values.dtype == object else cells.values)
-    if types.is_string(own.type) and (types.is_integer(kind) or types.is_floating(kind)):
-        return own  # Arrow would read the text as numbers
+    inferred = pa.array(cells.values.tolist() if cells.values.dtype == object else cells.values)
+    if types.is_string(inferred.type) and (types.is_integer(kind) or types.is_floating(kind)):
+        return inferred  # Arrow would read the text as numbers
     try:
         if types.is_decimal(kind) and cells.values.dtype.kind in "iuf":
             return pa.array(as_decimals(cells.values, kind.scale), kind)
-        return _cast(own, kind)
+        return _cast(inferred, kind)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError):
-        return own
+        return inferred
 
 
 def _with_levels(array: Any, levels: list[Any]) -> Any:
@@ -204,13 +206,13 @@ def _describe_extension(kind: Any) -> list[Any]:
     return ["json_", storage] if name == "arrow.json" else storage
 
 
-def described(description: list[Any]) -> Any:
+def parse_type(description: list[Any]) -> Any:
     """Undo `describe`. A type that cannot be named is null, so that labels keep their own."""
     name, *arguments = description
     if name == "dictionary":
-        return pa.dictionary(described(arguments[0]), described(arguments[1]), arguments[2])
+        return pa.dictionary(parse_type(arguments[0]), parse_type(arguments[1]), arguments[2])
     if name in ("json_", "opaque") and hasattr(pa, name):
-        return getattr(pa, name)(described(arguments[0]), *arguments[1:])
+        return getattr(pa, name)(parse_type(arguments[0]), *arguments[1:])
     if name in _MADE_BY_NAME and hasattr(pa, name):
         return getattr(pa, name)(*arguments)
     try:

@@ -63,7 +63,7 @@ def objects(values: Any) -> Array:
     return values.astype(object)
 
 
-def joined_cells(parts: Sequence[Cells]) -> Cells:
+def join_cells(parts: Sequence[Cells]) -> Cells:
     """Put the cells of one column one after the other. A value may then be listed twice."""
     starts = np.cumsum([0, *(len(part.values) for part in parts)])
     picks = [np.where(part.picks < 0, -1, part.picks + start) for part, start in zip(parts, starts)]
@@ -89,7 +89,7 @@ def read_cells(column: Array) -> Cells:
         raise TypeError(f"the dtype {column.dtype} is not supported")
     values, index = np.unique(column, return_inverse=True)
     if column.dtype.kind in "US":
-        return reindexed(values.astype(object), index)
+        return reindex(values.astype(object), index)
     if column.dtype.kind == "f" and np.isinf(values).any():
         raise ValueError(_INFINITY)
     if column.dtype.kind in "fMm" and len(values) and np.isnan(values[-1]):
@@ -97,7 +97,7 @@ def read_cells(column: Array) -> Cells:
     return Cells(values, index)
 
 
-def reindexed(values: Array, index: Array) -> Cells:
+def reindex(values: Array, index: Array) -> Cells:
     """Read a column that is given as any values and an index into them."""
     distinct = read_cells(values)
     return Cells(distinct.values, np.append(distinct.picks, -1)[index], distinct.zone)
@@ -147,7 +147,7 @@ def _common_zone(timestamps: Iterable[Any]) -> dt.tzinfo | None:
 def _from_labels(labels: list[Any]) -> Cells:
     if (typed := _typed(labels)) is not None:
         return read_cells(typed)
-    rank = dict(zip(_sorted(list(dict.fromkeys(labels))), count()))
+    rank = dict(zip(_sort(list(dict.fromkeys(labels))), count()))
     return Cells(objects(rank), np.array([rank[label] for label in labels], np.intp))
 
 
@@ -200,7 +200,7 @@ def _as_time(label: Any) -> Any:
     return np.datetime64(label)
 
 
-def _sorted(labels: list[Any]) -> list[Any]:
+def _sort(labels: list[Any]) -> list[Any]:
     def kind(label: Any) -> str:
         return "" if isinstance(label, Real) else type(label).__name__
 

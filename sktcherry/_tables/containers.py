@@ -73,19 +73,19 @@ def as_output(table: Any, library: str | None, names: list[str] | None) -> Any:
 
     scikit-learn would go through one array, which turns mixed columns into objects.
     """
-    own = _frame_library(table)
-    if own is not None and names is not None:
-        if own == "pyarrow":
+    origin = _frame_library(table)
+    if origin is not None and names is not None:
+        if origin == "pyarrow":
             table = table.rename_columns(names)
         else:
             table.columns = names
     is_mixed = isinstance(table, np.ndarray) and table.dtype == object
     if library == "polars" and is_mixed:
         return _module("polars").typed_frame(table)
-    if library != "pandas" or own == "pandas":
+    if library != "pandas" or origin == "pandas":
         return table
     pd = require("pandas", extra="pandas")
-    if own is None:
+    if origin is None:
         return pd.DataFrame(table).infer_objects() if is_mixed else table
     frame = nw.from_native(table, eager_only=True)
     try:

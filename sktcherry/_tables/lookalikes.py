@@ -66,7 +66,7 @@ def _first_pair(known: Array, new: Array) -> tuple[Any, Any] | None:
     return None
 
 
-def _folded(text: str) -> str:
+def _fold(text: str) -> str:
     if not (text.isascii() and text.isprintable()):
         visible = (c for c in unicodedata.normalize("NFKC", text) if c.isprintable() or c.isspace())
         text = "".join(visible)
@@ -76,7 +76,7 @@ def _folded(text: str) -> str:
 def _normal_form(label: Any) -> Any:
     if not isinstance(label, str):
         return label
-    text = _folded(label)
+    text = _fold(label)
     if not is_number(text):
         return {"true": True, "false": False}.get(text, text.rstrip(".") or text)
     try:
@@ -86,14 +86,10 @@ def _normal_form(label: Any) -> Any:
 
 
 def _describe(a: Any, b: Any) -> str:
-    if isinstance(a, str) and isinstance(b, str) and _folded(a) == _folded(b):
+    if isinstance(a, str) and isinstance(b, str) and _fold(a) == _fold(b):
         return (
             f"{a!r} and {b!r} differ only in case or outer spaces, or invisibly, and are kept apart"
         )
-    if (
-        isinstance(a, str)
-        and isinstance(b, str)
-        and _folded(a).rstrip(".") == _folded(b).rstrip(".")
-    ):
+    if isinstance(a, str) and isinstance(b, str) and _fold(a).rstrip(".") == _fold(b).rstrip("."):
         return f"{a!r} and {b!r} differ only in a full stop, and are kept apart"
     return f"{a!r} and {b!r} are one number held as text in different ways, and are kept apart"

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .._kernels import Array, Positions
-from .cells import Cells, as_decimals, objects, read_cells, reindexed
+from .cells import Cells, as_decimals, objects, read_cells, reindex
 from .table import Fills, Schema, Table, level_order
 from .zones import named_zone, zone_name
 
@@ -68,20 +68,20 @@ class PandasTable(Table):
             result.isetitem(j, np.zeros(self.n_rows))
         result = result.iloc[rows].copy()
         for j in views:
-            taken = _arrow().taken(self.data.iloc[:, j].array.__arrow_array__(), rows)
+            taken = _arrow().take(self.data.iloc[:, j].array.__arrow_array__(), rows)
             result.isetitem(j, pd.arrays.ArrowExtensionArray(taken))
         return PandasTable(result)
 
     def take_columns(self, columns: Array) -> Any:
         return self.data.iloc[:, columns]
 
-    def filled(self, blocks: Fills, trained: Schema) -> Any:
+    def fill(self, blocks: Fills, trained: Schema) -> Any:
         result = self.data.copy()
-        for column, cells in self._joined(blocks).items():
+        for column, cells in self._join_blocks(blocks).items():
             old = self._dtypes[column]
             if _is_left_to_arrow(old):
-                own = self.data.iloc[:, column].array.__arrow_array__()
-                merged = _arrow().filled_array(own, cells, partial(level_order, trained, column))
+                array = self.data.iloc[:, column].array.__arrow_array__()
+                merged = _arrow().fill_array(array, cells, partial(level_order, trained, column))
                 result.isetitem(column, pd.arrays.ArrowExtensionArray(merged))
                 continue
             new = _labels(_in_decimals(cells) if self._holds_decimals(column) else cells, old)
@@ -95,7 +95,7 @@ class PandasTable(Table):
             per_cell = pd.Series(
                 new.array.take(np.maximum(cells.picks, 0)), series.index, new.dtype
             )
-            result.isetitem(column, _merged(series, per_cell, cells.picks >= 0))
+            result.isetitem(column, _merge(series, per_cell, cells.picks >= 0))
         return result
 
     def _holds_decimals(self, column: int) -> bool:
@@ -115,11 +115,11 @@ class PandasTable(Table):
         series = []
         for description, cells in zip(schema["dtypes"], columns):
             if _is_left_to_arrow(dtype := _dtype(description)):
-                built = _arrow().built_array(cells, dtype.pyarrow_dtype)
+                built = _arrow().build_array(cells, dtype.pyarrow_dtype)
                 series.append(pd.Series(pd.arrays.ArrowExtensionArray(built)))
                 continue
-            own = _in_decimals(cells) if description == _DECIMALS else cells
-            labels = _labels(own, dtype)
+            values = _in_decimals(cells) if description == _DECIMALS else cells
+            labels = _labels(values, dtype)
             taken = labels.array.take(cells.picks, allow_fill=True)
             series.append(pd.Series(taken, dtype=object if labels.dtype == object else None))
         header = list(names)
@@ -142,8 +142,8 @@ class PandasLikeTable(PandasTable):
     def take_columns(self, columns: Positions) -> Any:
         return self.kind(super().take_columns(columns))
 
-    def filled(self, blocks: Fills, trained: Schema) -> Any:
-        return self.kind(super().filled(blocks, trained))
+    def fill(self, blocks: Fills, trained: Schema) -> Any:
+        return self.kind(super().fill(blocks, trained))
 
     def schema(self) -> Schema:
         return {**super().schema(), "container": self.library}
@@ -164,7 +164,7 @@ def series_cells(series: Any) -> Cells:
         picks, values = series.factorize()
     except NotImplementedError:  # Arrow's nested types, which are refused further on
         return read_cells(objects(series))
-    cells = reindexed(_to_numpy(values), picks)
+    cells = reindex(_to_numpy(values), picks)
     return cells._replace(zone=cells.zone or _zone(series.dtype))
 
 
@@ -192,7 +192,7 @@ def _arrow() -> Any:
     return arrow_table
 
 
-def _merged(old: Any, new: Any, where: Array) -> Any:
+def _merge(old: Any, new: Any, where: Array) -> Any:
     # Sparse columns cannot be assigned to, and `mask` may change a dtype.
     positions = np.arange(len(old)) + where * len(old)
     return pd.concat([old, new]).iloc[positions]
@@ -264,7 +264,7 @@ def _dtype(description: Any) -> Any:
     if isinstance(description, dict) and "sparse" in description:
         return pd.SparseDtype(description["sparse"], description["fill"])
     if isinstance(description, dict) and "arrow" in description:
-        return pd.ArrowDtype(_arrow().described(description["arrow"]))
+        return pd.ArrowDtype(_arrow().parse_type(description["arrow"]))
     if isinstance(description, dict):
         levels = Cells(description["levels"], np.empty(0, np.intp))
         categories = _labels(levels, _dtype(description["of"]))

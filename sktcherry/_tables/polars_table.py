@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from .._kernels import Array
-from .cells import Cells, objects, read_cells, reindexed
+from .cells import Cells, objects, read_cells, reindex
 from .table import Fills, FrameTable, Schema, level_order
 from .zones import named_zone
 
@@ -22,15 +22,15 @@ class PolarsTable(FrameTable):
 
     def plain_rows(self) -> list[Any] | None:
         # Python cannot hold every date of polars.
-        return None if any(own.is_temporal() for own in self.data.dtypes) else self.data.rows()
+        return None if any(dtype.is_temporal() for dtype in self.data.dtypes) else self.data.rows()
 
     def levels(self, column: int) -> tuple[Array, bool | None] | None:
         dtype = self.data.to_series(column).dtype
         return (objects(dtype.categories), None) if dtype == pl.Enum else None
 
-    def filled(self, blocks: Fills, trained: Schema) -> Any:
+    def fill(self, blocks: Fills, trained: Schema) -> Any:
         changed = []
-        for column, cells in self._joined(blocks).items():
+        for column, cells in self._join_blocks(blocks).items():
             old, picks = self.data.to_series(column), cells.picks
             labels = _labels(cells.values, old.dtype)
             if labels.dtype == pl.Object:
@@ -76,7 +76,7 @@ def series_cells(series: Any) -> Cells:
     values = series.drop_nulls().unique().sort()
     picks = values.search_sorted(series).to_numpy().astype(np.intp)
     picks[series.is_null().to_numpy()] = -1
-    cells = reindexed(objects(values) if "128" in str(series.dtype) else values.to_numpy(), picks)
+    cells = reindex(objects(values) if "128" in str(series.dtype) else values.to_numpy(), picks)
     return cells._replace(zone=named_zone(getattr(series.dtype, "time_zone", None)))
 
 

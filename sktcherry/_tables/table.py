@@ -102,10 +102,10 @@ class Table(ABC):
         return checksum
 
     @abstractmethod
-    def filled(self, blocks: Fills, trained: Schema) -> Any:
+    def fill(self, blocks: Fills, trained: Schema) -> Any:
         """Return a copy with new cells written in. New levels take their place in `trained`."""
 
-    def _joined(self, blocks: Fills) -> dict[int, Cells]:
+    def _join_blocks(self, blocks: Fills) -> dict[int, Cells]:
         """Join the blocks' new cells, column by column."""
         fills: dict[int, Cells] = {}
         for rows, block in blocks:
@@ -175,10 +175,10 @@ class ArrayTable(Table):
     def plain_rows(self) -> list[Any] | None:
         return self.data.tolist() if self.data.dtype.kind in "biufUO" else None
 
-    def filled(self, blocks: Fills, trained: Schema) -> Any:
+    def fill(self, blocks: Fills, trained: Schema) -> Any:
         result = self.data.copy()
         for rows, fills in blocks:
-            part = _written(result[rows], fills)
+            part = _write(result[rows], fills)
             result = result.astype(part.dtype, copy=False)
             result[rows] = part
         return result
@@ -194,15 +194,15 @@ class ArrayTable(Table):
         if any((cells.picks < 0).any() for cells in columns):
             blank = blank.astype(object) if dtype.kind in "biu" else blank
             blank[...] = "" if dtype.kind in "US" else None
-        return _written(blank, dict(enumerate(columns)))
+        return _write(blank, dict(enumerate(columns)))
 
 
 class ListTable(ArrayTable):
     def for_pipeline(self) -> Table:
         return ArrayTable(self.data)
 
-    def filled(self, blocks: Fills, trained: Schema) -> Any:
-        return super().filled(blocks, trained).tolist()
+    def fill(self, blocks: Fills, trained: Schema) -> Any:
+        return super().fill(blocks, trained).tolist()
 
     def schema(self) -> Schema:
         return {**super().schema(), "container": "list"}
@@ -243,8 +243,8 @@ class SparseTable(Table):
     def _cells(self, column: int, rows: slice) -> Cells:
         return read_cells(self._by_column[rows, column : column + 1].toarray().ravel())
 
-    def filled(self, blocks: Fills, trained: Schema) -> Any:
-        fills = self._joined(blocks)
+    def fill(self, blocks: Fills, trained: Schema) -> Any:
+        fills = self._join_blocks(blocks)
         result = self.data.tocsc().astype(_holding(self.data.dtype, fills))
         result.sum_duplicates()
         for column, cells in fills.items():  # a missing value is always a stored NaN
@@ -264,7 +264,7 @@ class SparseTable(Table):
         return kind(ArrayTable.build(schema, names, columns))
 
 
-def _written(array: Array, fills: Mapping[int, Cells]) -> Array:
+def _write(array: Array, fills: Mapping[int, Cells]) -> Array:
     result = array.astype(_holding(array.dtype, fills))
     for column, cells in fills.items():
         values = cells.objects() if result.dtype == object else cells.values

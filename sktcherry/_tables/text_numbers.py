@@ -53,8 +53,8 @@ class NumberForm:
         parts = _PARTS.fullmatch(text.strip())
         if parts is None or (parts["sign"] == "(") != bool(parts["close"]):
             return None
-        for name, own in (("prefix", self.prefix), ("suffix", self.suffix)):
-            if parts[name] and parts[name].strip() != own.strip():
+        for name, affix in (("prefix", self.prefix), ("suffix", self.suffix)):
+            if parts[name] and parts[name].strip() != affix.strip():
                 return None
         if (digits := _DIGITS[self.point].fullmatch(parts["digits"])) is None:
             return None

@@ -113,7 +113,7 @@ def _axes_for(columns: Sequence[Column]) -> Any:
 
 def _margins(fitted: Fitted, j: int, interval: float | None) -> Array | None:
     """Return the (levels, lines) half-widths of a column's band, if it has one."""
-    deviations = next((own.deviations for own in fitted.terms if own.columns == (j,)), None)
+    deviations = next((term.deviations for term in fitted.terms if term.columns == (j,)), None)
     return (
         None if deviations is None or interval is None else ndtri((1 + interval) / 2) * deviations
     )
@@ -123,7 +123,7 @@ def _note_partners(ax: Any, fitted: Fitted, j: int) -> None:
     """Say so if a column also acts together with others, the strongest first."""
     names = display_names(fitted, longest=20)
     partners = list(
-        {c: 0 for own in fitted.terms if j in own.columns for c in own.columns if c != j}
+        {c: 0 for term in fitted.terms if j in term.columns for c in term.columns if c != j}
     )
     if partners:
         rest = len(partners[_MOST_PARTNERS:])
@@ -199,8 +199,8 @@ def _bands(
     lines: Sequence[Any], odds: Array, margins: Array | None
 ) -> Iterator[tuple[Array, Array, dict[str, Any]]]:
     """Yield the lower end, the upper end and the style of each line's band."""
-    for line, values, own in zip(lines, odds.T, () if margins is None else margins.T):
-        yield values - own, values + own, {"color": line.get_color(), "alpha": _BAND}
+    for line, values, margin in zip(lines, odds.T, () if margins is None else margins.T):
+        yield values - margin, values + margin, {"color": line.get_color(), "alpha": _BAND}
 
 
 def _draw_cells(

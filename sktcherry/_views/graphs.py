@@ -39,7 +39,7 @@ def to_dot(fitted: Fitted, kind: str) -> str:
     tree, names = fitted.tree.junction_tree, display_names(fitted)
     if kind == "network":
         lines = [
-            f'n{v} [label={_quoted(name)}, fillcolor="{COLOURS[fitted.role(v)]}"];'
+            f'n{v} [label={_quote(name)}, fillcolor="{COLOURS[fitted.role(v)]}"];'
             for v, name in enumerate(names)
         ]
         lines += [
@@ -48,11 +48,11 @@ def to_dot(fitted: Fitted, kind: str) -> str:
         ]
     else:
         lines = [
-            f"c{i} [label={_quoted(listed(names, cluster), f'{gain:.4f} bits')}];"
+            f"c{i} [label={_quote(listed(names, cluster), f'{gain:.4f} bits')}];"
             for i, (cluster, gain) in enumerate(zip(tree, fitted.cluster_gains))
         ]
         lines += [
-            f"c{i} -- c{j} [label={_quoted(listed(names, separator))}];"
+            f"c{i} -- c{j} [label={_quote(listed(names, separator))}];"
             for (i, j), separator in zip(tree.edges, tree.separators)
         ]
     style = f'node [shape=box, style="rounded,filled", fillcolor="{COLOURS["column"]}"];'
@@ -76,7 +76,7 @@ def to_networkx(fitted: Fitted, kind: str) -> Any:
     return graph
 
 
-def _quoted(*lines: str) -> str:
+def _quote(*lines: str) -> str:
     # Graphviz reads backslash escapes and HTML entities even inside quotes.
     escaped = (t.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") for t in lines)
     return '"' + "\\n".join(escaped) + '"'

@@ -63,7 +63,7 @@ def level_texts(column: Column, as_intervals: bool = False) -> list[str]:
 
 def edge_texts(column: Column) -> list[str]:
     """Return a text for each edge of a column's bins."""
-    ends = Cells(column.written(closed_edges(column)), np.empty(0, np.intp), column.zone)
+    ends = Cells(column.write(closed_edges(column)), np.empty(0, np.intp), column.zone)
     return [short(edge, digits=6) for edge in ends.objects()]
 
 

@@ -23,22 +23,24 @@ def component_marks(fitted: Fitted) -> list[list[str]]:
     assert isinstance(fitted.model, FittedMixture)
     names, columns = display_names(fitted), fitted.encoder.columns
     marginals = [tree.network.marginals for tree in fitted.model.trees]  # [component][column]
-    overall = [fitted.model.weights @ np.array(own) for own in zip(*marginals)]
+    overall = [fitted.model.weights @ np.array(of_column) for of_column in zip(*marginals)]
     rows = []
-    for component, own in enumerate(marginals):
-        divergences = np.array([rel_entr(p, q).sum() for p, q in zip(own, overall)])
+    for component, of_component in enumerate(marginals):
+        divergences = np.array([rel_entr(p, q).sum() for p, q in zip(of_component, overall)])
         for j in np.argsort(-divergences, kind="stable")[:_MARKS]:
-            rows.append([str(component), names[j], *_contrast(columns[j], own[j], overall[j])])
+            rows.append(
+                [str(component), names[j], *_contrast(columns[j], of_component[j], overall[j])]
+            )
     return rows
 
 
-def _contrast(column: Column, own: Array, overall: Array) -> list[str]:
+def _contrast(column: Column, within: Array, overall: Array) -> list[str]:
     """Compare medians, or else the shares of the label that the component most favours."""
     labels = objects(column.categories)
     if column.is_averaged:
-        running = [shares[: len(column.labels)].cumsum() for shares in (own, overall)]
+        running = [shares[: len(column.labels)].cumsum() for shares in (within, overall)]
         medians = [labels[np.searchsorted(sums, sums[-1] / 2)] for sums in running]
         if medians[0] != medians[1]:
             return [f"median {short(median)}" for median in medians]
-    level = rel_entr(own, overall).argmax()
-    return [f"{shares[level]:.0%} {short(labels[level])}" for shares in (own, overall)]
+    level = rel_entr(within, overall).argmax()
+    return [f"{shares[level]:.0%} {short(labels[level])}" for shares in (within, overall)]

@@ -26,7 +26,7 @@ def probability_table(values: Array, names: Sequence[Any], columns: Sequence[Col
             shown.sort()
     texts = [level_texts(column, as_intervals=True) for column in columns]
     rows = [
-        [*(own[level] for own, level in zip(texts, levels)), f"{probability:.3g}"]
+        [*(axis[level] for axis, level in zip(texts, levels)), f"{probability:.3g}"]
         for probability, *levels in zip(flat[shown], *np.unravel_index(shown, values.shape))
     ]
     return TextTable(title, [*map(printable, names), "probability"], rows, flat.size - len(rows))
@@ -38,15 +38,15 @@ def contribution_table(
     """Show the first few samples side by side, each for `explained_class`."""
     samples = range(min(len(baseline), _MOST_SAMPLES))
     chosen = [explained_class(baseline[i], contributions[i]) for i in samples]
-    starts, values = (np.array([own[part] for own in chosen]) for part in (1, 2))
+    starts, values = (np.array([row[part] for row in chosen]) for part in (1, 2))
     largest_first = np.argsort(-np.abs(values).max(axis=0), kind="stable")
     shown = [j for j in largest_first if values[:, j].any()]
     lines = [("baseline", starts), *((parts[j], values[:, j]) for j in shown[:_MOST_ROWS])]
     if rest := shown[_MOST_ROWS:]:
         lines.append((f"({len(rest)} more)", values[:, rest].sum(axis=1)))
     lines.append(("total", starts + values.sum(axis=1)))
-    header = ["", *(f"row {i}: {printable(classes[own[0]])}" for i, own in zip(samples, chosen))]
-    rows = [[name, *(f"{value:+.2f}" for value in own)] for name, own in lines]
+    header = ["", *(f"row {i}: {printable(classes[row[0]])}" for i, row in zip(samples, chosen))]
+    rows = [[name, *(f"{value:+.2f}" for value in line)] for name, line in lines]
     title = f"Log-odds of a class, for {len(samples)} of {len(baseline):,} rows"
     return TextTable(title, header, rows)
 

@@ -85,7 +85,7 @@ def _informative_columns(relevance: Relevance, names: list[str]) -> TextTable:
     figures = {"importance": relevance.importances}
     if not np.isnan(relevance.inclusions).any():
         figures["probability"] = relevance.inclusions
-    rows = [[names[j], *(f"{own[j]:.3f}" for own in figures.values())] for j in best_first]
+    rows = [[names[j], *(f"{figure[j]:.3f}" for figure in figures.values())] for j in best_first]
     return TextTable("Informative columns", ["name", *figures], rows)
 
 
@@ -100,7 +100,7 @@ def _describe(column: Column) -> list[str]:
         if len(edges) > _SHOWN_EDGES:
             edges[3:-3] = ["..."]
         return [f"{len(column.labels)} bins{notes}", " | ".join(edges)]
-    labels = objects(column.written(column.labels[:_SHOWN_LABELS]))
+    labels = objects(column.write(column.labels[:_SHOWN_LABELS]))
     shown = [repr(label) if isinstance(label, str) else printable(label) for label in labels]
     shown += ["..."] * (len(column.labels) > _SHOWN_LABELS)
     pool = f" + {len(column.pooled)} pooled" * bool(len(column.pooled))

@@ -32,15 +32,17 @@ def effect_table(fitted: Fitted, intercept: Array, figures: Sequence[Array]) -> 
     assert fitted.target is not None
     classes = list(map(printable, objects(fitted.target.classes)))[-len(intercept) :]
     names = display_names(fitted)
-    rows = [["intercept", "", own, f"{odds:+.2f}", "", ""] for own, odds in zip(classes, intercept)]
-    n_rows = len(rows) + sum(own.size // 3 for own in figures)
-    for (columns, *_), own in zip(fitted.terms[:_MOST_ROWS], figures):
+    rows = [
+        ["intercept", "", label, f"{odds:+.2f}", "", ""] for label, odds in zip(classes, intercept)
+    ]
+    n_rows = len(rows) + sum(of_term.size // 3 for of_term in figures)
+    for (columns, *_), of_term in zip(fitted.terms[:_MOST_ROWS], figures):
         texts = [_texts(fitted.columns[c], fitted.term_groups(columns, c)) for c in columns]
-        n_cells = own[..., 0, 0].size
+        n_cells = of_term[..., 0, 0].size
         shown = np.linspace(0, n_cells - 1, min(n_cells, _CELLS_SHOWN)).round().astype(int)
-        for cell in zip(*np.unravel_index(shown, own.shape[:-2])):
+        for cell in zip(*np.unravel_index(shown, of_term.shape[:-2])):
             level = ", ".join(labels[i] for labels, i in zip(texts, cell))
-            for label, (odds, deviation, count) in zip(classes, own[cell]):
+            for label, (odds, deviation, count) in zip(classes, of_term[cell]):
                 std = "" if np.isnan(deviation) else f"{deviation:.2f}"
                 rows.append(
                     [listed(names, columns), level, label, f"{odds:+.2f}", std, f"{count:,.0f}"]
@@ -69,7 +71,7 @@ def _values(column: Column, groups: Positions) -> list[Any]:
             return labels[0]
         if not column.n_ordered:
             return OTHER
-        is_range = column.is_numeric and column.form is None and not column.has_own_order
+        is_range = column.is_numeric and column.form is None and not column.has_declared_order
         return pd.Interval(labels[0], labels[-1], "both") if is_range else tuple(labels)
 
     return list(map(value, _members(groups)))
@@ -79,7 +81,7 @@ def _intervals(pd: Any, column: Column, fine: list[Any], groups: Positions) -> l
     """Join runs of bins. The first and the last take any number beyond them."""
     n_bins = len(column.labels)
     if not _are_runs(groups, n_bins):
-        return [fine[own[0]] if len(own) == 1 else OTHER for own in _members(groups)]
+        return [fine[members[0]] if len(members) == 1 else OTHER for members in _members(groups)]
     firsts = np.unique(groups[:n_bins], return_index=True)[1]
     edges = [*(fine[first].left for first in firsts), fine[n_bins - 1].right]
     if column.labels.dtype.kind in "iuf":

@@ -201,7 +201,7 @@ def from_families(steps: Iterable[Cluster]) -> JunctionTree:
     return JunctionTree(clusters)
 
 
-def relabelled(tree: JunctionTree, names: Sequence[int]) -> JunctionTree:
+def relabel(tree: JunctionTree, names: Sequence[int]) -> JunctionTree:
     """Call each variable v ``names[v]``."""
     return JunctionTree([names[v] for v in cluster] for cluster in tree)
 

@@ -13,7 +13,7 @@ def kept(X, y, **options):
 
 def test_the_selection_is_near_the_blanket_of_a_random_network(rng):
     parents = networks.random_parents(rng, 16)
-    rows = networks.drawn_rows(rng, parents, 3000)
+    rows = networks.draw_rows(rng, parents, 3000)
     results = []
     for target in (2, 6, 10, 14):
         X = rows.drop(columns=f"v{target}")
@@ -31,7 +31,7 @@ def test_the_search_finds_which_way_links_point_into_a_common_child(rng):
     codes = np.column_stack([grandchild, child, a, b])
     sample = Sample(codes.astype(np.int16), np.ones(2000), np.array([3, 3, 2, 2]), range(4))
     search = OrderSearch(RowCosts(sample, 4, "bic"), 0.0)
-    found = min(search.climbed(rng.permutation(4).tolist()) for _ in range(3))
+    found = min(search.climb(rng.permutation(4).tolist()) for _ in range(3))
     assert sorted(found.families) == [(1, 0), (2,), (2, 3, 1), (3,)]
 
 
@@ -98,9 +98,9 @@ def test_a_little_noise_on_a_column_does_not_hide_a_co_parent(rng):
 def test_the_network_with_the_target_is_no_worse_than_a_plain_climb():
     for seed in range(8):
         rng = np.random.default_rng(seed)
-        rows = networks.drawn_rows(rng, networks.random_parents(rng, 12), 1000)
+        rows = networks.draw_rows(rng, networks.random_parents(rng, 12), 1000)
         codes = rows.apply(lambda column: column.factorize()[0]).to_numpy(np.int16)
         sample = Sample(codes, np.ones(1000), codes.max(axis=0).astype(int) + 1, range(12))
         search = OrderSearch(RowCosts(sample, 4, "bdeu", 4.0), 0.001)
         with_target, _ = _best_networks(search, 12, seed)
-        assert with_target.cost <= search.climbed(list(range(12))).cost
+        assert with_target.cost <= search.climb(list(range(12))).cost

@@ -346,9 +346,9 @@ def test_columns_that_act_together_split_their_importance(rng):
 
 def test_toned_down_log_odds_keep_the_mean_probability(rng, monkeypatch):
     def halved(counted, posterior, _):
-        return refit.refitted(counted, lower := refit._scaled(posterior, 0.5)), lower
+        return refit.refit_tree(counted, lower := refit._scaled(posterior, 0.5)), lower
 
-    monkeypatch.setattr("sktcherry._classification.classifier.toned_down", halved)
+    monkeypatch.setattr("sktcherry._classification.classifier.refit_for_missing_values", halved)
     X = rng.normal(size=(2000, 1))
     y = rng.random(2000) < 1 / (1 + np.exp(3 - 3 * X[:, 0]))
     found = TCherryClassifier().fit(X, y).predict_proba(X)[:, 1]

@@ -29,7 +29,7 @@ def holds(level, value):
     return value in level if isinstance(level, pd.Interval) else value == level
 
 
-def added_up(model, rows):
+def add_up(model, rows):
     """Look each row's cells up in the frame, as a reader would."""
     effects = model.effects()
     frame, totals = effects.to_frame(), []
@@ -49,7 +49,7 @@ def added_up(model, rows):
 def test_a_rows_cells_add_up_to_its_decision_and_each_term_is_centred(rng, n_classes, options):
     X, y = table(rng, n_classes)
     model, rows = TCherryClassifier(**options).fit(X, y), X[:5].assign(age=[-9, 9, 0, 1, 2])
-    np.testing.assert_allclose(added_up(model, rows), model.decision_function(rows), atol=1e-9)
+    np.testing.assert_allclose(add_up(model, rows), model.decision_function(rows), atol=1e-9)
     for _, cells in model.effects().to_frame().groupby(["term", "class"]):
         assert cells.n_rows.sum() == pytest.approx(len(X))
         assert cells.log_odds @ cells.n_rows == pytest.approx(0, abs=1e-6)
@@ -124,4 +124,4 @@ def test_a_model_of_an_earlier_release_has_effects_without_deviations(version):
     rows[3] = pd.to_datetime(rows[3])
     assert model.effects().to_frame()["std"].isna().all()
     assert np.isnan(model.inclusion_probabilities_).all()
-    np.testing.assert_allclose(added_up(model, rows), model.decision_function(rows), atol=1e-9)
+    np.testing.assert_allclose(add_up(model, rows), model.decision_function(rows), atol=1e-9)

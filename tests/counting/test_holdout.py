@@ -37,7 +37,7 @@ def test_folds_follow_the_seed_and_not_the_order_of_rows_or_columns(rng):
 def test_thinning_keeps_the_shares_and_a_rare_stratum():
     is_rare = np.arange(20_000) < 10
     sample = sample_of(is_rare[:, None], np.ones(20_000))
-    thinned = HoldOut(sample).thinned(2000, is_rare.astype(int))
+    thinned = HoldOut(sample).thin(2000, is_rare.astype(int))
     kept = thinned.codes()[:, 0] == 1
     assert kept.sum() == 10
     assert thinned.weights[kept].sum() / thinned.total == pytest.approx(10 / 20_000, rel=0.1)

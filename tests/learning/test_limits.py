@@ -41,5 +41,5 @@ def test_a_classifier_refuses_a_given_criterion_whose_tables_are_too_large(setti
 def test_trees_share_the_cells_that_one_may_have():
     sample = Sample(np.zeros((1, 100), np.int16), np.ones(1), np.full(100, 60), range(100))
     one, ten = (Learner(Search(3, "szantai-kovacs", "auto"), n_trees=n) for n in (1, 10))
-    cells = [learner.suited_to(sample).most_cells(sample) for learner in (one, ten)]
+    cells = [learner.choose_criterion(sample).most_cells(sample) for learner in (one, ten)]
     assert cells == [2**26 // 100, 2**26 // 1000]

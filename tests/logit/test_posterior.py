@@ -11,7 +11,7 @@ from scipy.special import expit, log_expit, logsumexp
 from sktcherry._classification.blanket import _within_strata
 from sktcherry._classification.refit import _scaled
 from sktcherry._counting import Sample
-from sktcherry._logit import Design, Outcomes, Posterior, converged, prior, proposals
+from sktcherry._logit import Design, Outcomes, Posterior, prior, propagate_expectations, proposals
 
 N_COLUMNS, N_ROWS = 4, 250
 
@@ -67,9 +67,9 @@ def test_the_probabilities_are_near_those_of_all_subsets(seed, correlation):
     terms = [design.term((column,)) for column in range(N_COLUMNS)]
     outcomes = Outcomes(y.astype(np.intp), np.ones(N_ROWS), 2)
     start = Posterior.before(terms, outcomes, partial(comb, N_COLUMNS))
-    found = converged(start, 20, to_claim=True)
+    found = propagate_expectations(start, 20, to_claim=True)
     inclusions, log_factor = exact_posterior(rng, terms, y)
-    np.testing.assert_allclose([own.inclusion for own in found.effects], inclusions, atol=0.08)
+    np.testing.assert_allclose([own.inclusion for own in found.estimates], inclusions, atol=0.08)
     of_intercept = -start.residuals.loss - np.log(N_ROWS * y.var()) / 2
     assert found.log_evidence - of_intercept == pytest.approx(log_factor, abs=0.3)
 
@@ -97,12 +97,14 @@ def stand_in_posterior(rng):
     )
     design = Design(Sample(codes.astype(np.int16), np.ones(2000), np.full(3, 2), range(3)), {}, {})
     outcomes = Outcomes(codes[:, 2], np.ones(2000), 2)
-    return design, converged(Posterior.before([design.term((1,))], outcomes, partial(comb, 2)), 8)
+    return design, propagate_expectations(
+        Posterior.before([design.term((1,))], outcomes, partial(comb, 2)), 8
+    )
 
 
 def test_a_stand_in_loses_its_probability_within_the_strata_of_its_cause(rng):
     design, posterior = stand_in_posterior(rng)
-    assert posterior.effects[0].inclusion > 0.99
+    assert posterior.estimates[0].inclusion > 0.99
     (pooled,) = _within_strata(posterior, np.zeros(2000, int))
     (within,) = _within_strata(posterior, design.fine_codes[0].astype(int))
     assert pooled.inclusion > 0.99
@@ -128,7 +130,9 @@ def start_on_one_bit(codes):
 
 def test_the_rounds_end_once_a_small_tables_fit_stands_still(rng):
     start = start_on_one_bit(rng.integers(2, size=(100, 2)).astype(np.int16))
-    np.testing.assert_array_equal(converged(start, 20).means, converged(start, 21).means)
+    np.testing.assert_array_equal(
+        propagate_expectations(start, 20).means, propagate_expectations(start, 21).means
+    )
 
 
 def test_toning_down_keeps_the_mean_probability_of_separable_classes():

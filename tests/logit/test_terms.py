@@ -88,8 +88,8 @@ def test_packed_tables_give_the_same_sums(rng):
     cells = [rng.integers(size, size=2000).astype(np.uint16) for size in sizes]
     plain, packed = Lookups(cells, sizes), PackedLookups(cells, sizes, most=60)
     tables, values = rng.normal(size=(sum(sizes), 2)), rng.normal(size=(2000, 2))
-    np.testing.assert_allclose(packed.looked_up(tables), plain.looked_up(tables))
-    np.testing.assert_allclose(packed.added_up(values), plain.added_up(values))
+    np.testing.assert_allclose(packed.look_up(tables), plain.look_up(tables))
+    np.testing.assert_allclose(packed.add_up(values), plain.add_up(values))
 
 
 def test_the_derivatives_are_those_of_the_loss(rng):

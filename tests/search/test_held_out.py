@@ -10,7 +10,7 @@ from sktcherry._counting import HELD_OUT, Gains, Sample
 from sktcherry._counting.neighbours import neighbours
 from sktcherry._counting.triples import costs_of_triples
 from sktcherry._parallel import silent
-from sktcherry._search import Links, directed, padded
+from sktcherry._search import Links, directed, pad_families
 from sktcherry._search.greedy import grow_families
 from sktcherry._search.local import families_cost
 from sktcherry.graph import is_t_cherry
@@ -134,7 +134,7 @@ def test_a_link_between_independent_columns_seldom_pays():
 def test_a_cluster_is_filled_with_the_column_of_fewest_levels():
     steps = [(0,), (0, 1), (0, 1, 2), (1, 3)]
     for cards, filler in (([30, 4, 2, 4], 2), ([2, 4, 30, 4], 0)):
-        assert padded(steps, 3, np.array(cards), 10**6, Links())[-1] == (1, filler, 3)
+        assert pad_families(steps, 3, np.array(cards), 10**6, Links())[-1] == (1, filler, 3)
 
 
 def test_a_variable_s_cost_counts_only_the_rows_that_have_it(rng):

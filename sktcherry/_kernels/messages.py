@@ -37,9 +37,9 @@ def observed_counts(
     """
     counts = np.zeros(layout.offsets[-1]) if onto is None else onto
     for step in _steps(layout, counts):
-        own = codes[:, step.members]
-        seen = (own >= 0).all(axis=1)
-        cells = np.ravel_multi_index(tuple(own[seen].T), step.table.shape)
+        levels = codes[:, step.members]
+        seen = (levels >= 0).all(axis=1)
+        cells = np.ravel_multi_index(tuple(levels[seen].T), step.table.shape)
         np.add.at(step.table.ravel(), cells, weights[seen])
     return counts
 
@@ -54,7 +54,7 @@ def expected_counts(
         up = _collect(steps, codes[rows])
         scores[rows] = up.scores
         for s, cavity in _distribute(steps, up):
-            posterior = _normalized(cavity + up.evidence[s], up.scores).reshape(len(cavity), -1)
+            posterior = _normalize(cavity + up.evidence[s], up.scores).reshape(len(cavity), -1)
             counts[layout.offsets[s] : layout.offsets[s + 1]] += weights[rows] @ posterior
     return counts, scores
 
@@ -69,7 +69,7 @@ def posteriors(layout: Layout, tables: Array, codes: Array) -> tuple[Array, Arra
         scores[rows] = up.scores
         for s, cavity in _distribute(steps, up):
             variable = steps[s].members[-1]
-            posterior = _normalized(cavity + up.evidence[s], up.scores)
+            posterior = _normalize(cavity + up.evidence[s], up.scores)
             parents = tuple(range(1, posterior.ndim - 1))
             beliefs[rows, starts[variable] : starts[variable + 1]] = posterior.sum(axis=parents)
     return beliefs, scores
@@ -106,7 +106,7 @@ def complete(
             if uniforms is None:
                 chosen = (by_level >= by_level.max(axis=1, keepdims=True) - 1e-10).argmax(axis=1)
             else:
-                chosen = _drawn(by_level, uniforms[rows, variable])
+                chosen = _draw(by_level, uniforms[rows, variable])
             block[:, variable] = np.where(block[:, variable] < 0, chosen, block[:, variable])
     return filled, scores
 
@@ -155,8 +155,10 @@ def _batches(n_rows: int, tables: Array) -> Iterator[slice]:
 def _collect(steps: list[_Step], codes: Array, maximize: bool = False) -> _Upward:
     evidence = []
     for step in steps:
-        own = codes[:, step.members[-1]].reshape(-1, *[1] * step.table.ndim)
-        evidence.append(np.where((own < 0) | (own == np.arange(step.table.shape[-1])), 0, -np.inf))
+        levels = codes[:, step.members[-1]].reshape(-1, *[1] * step.table.ndim)
+        evidence.append(
+            np.where((levels < 0) | (levels == np.arange(step.table.shape[-1])), 0, -np.inf)
+        )
     buckets = [step.table + seen for step, seen in zip(steps, evidence)]
     messages, scores = [], np.zeros(len(codes))
     for step, bucket in zip(reversed(steps), reversed(buckets)):
@@ -193,7 +195,7 @@ def _distribute(steps: list[_Step], up: _Upward) -> Iterator[tuple[int, Array]]:
         yield s, sum((up.messages[child] for child in children[s]), base)
 
 
-def _normalized(joint: Array, scores: Array) -> Array:
+def _normalize(joint: Array, scores: Array) -> Array:
     return np.exp(joint - np.nan_to_num(scores, neginf=0).reshape(-1, *[1] * (joint.ndim - 1)))
 
 
@@ -216,12 +218,12 @@ def resample(layout: Layout, tables: Logs, codes: Codes, missing: Mask, uniforms
             others = [member for member in holder.members if member != variable]
             table = np.moveaxis(holder.table, holder.members.index(variable), -1)
             by_level += table[tuple(filled[rows][:, others].T)]
-        filled[rows, variable] = _drawn(by_level, uniforms[rows, variable])
+        filled[rows, variable] = _draw(by_level, uniforms[rows, variable])
     return filled
 
 
-def _drawn(log_weights: Logs, uniforms: Array) -> Positions:
-    running = _normalized(log_weights, log_sum(log_weights, 1)).cumsum(axis=1)
+def _draw(log_weights: Logs, uniforms: Array) -> Positions:
+    running = _normalize(log_weights, log_sum(log_weights, 1)).cumsum(axis=1)
     return (running > uniforms[:, None] * running[:, -1:]).argmax(axis=1)
 
 

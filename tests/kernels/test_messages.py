@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from sktcherry._kernels import propagate, propagation
+from sktcherry._kernels import message_passing, messages
 from sktcherry._model.structure import Structure
 from sktcherry.graph import triangulate
 
 import oracles
 
 
-@pytest.fixture(params=list({propagate: 0, propagation: 0}), ids=lambda module: module.__name__)
+@pytest.fixture(params=list({messages: 0, message_passing: 0}), ids=lambda module: module.__name__)
 def kernel(request):
     return request.param
 

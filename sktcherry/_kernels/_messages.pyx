@@ -1,5 +1,5 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
-"""Compiled twin of propagate.py, which documents the arguments.
+"""Compiled twin of messages.py, which documents the arguments.
 
 Only the missing of a row are enumerated. Each missing variable has a *bucket*: a table over
 itself and its missing parents. A step sends its factor to the bucket of its last missing
