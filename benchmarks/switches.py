@@ -77,10 +77,10 @@ SWITCHES = {
         "floor under the deviation": ("_inference.normality._LEAST_DEVIATION", 1e-9),
     },
     "gaps": {
-        "draw wide missing values": ("_learning.expectation._FREE_CELLS", np.inf),
+        "draw wide missing values": ("_learning.em._FREE_CELLS", np.inf),
     },
     "mixture": {
-        "start from latent classes": ("_learning.latent._START_ITERATIONS", 0),
+        "start from latent classes": ("_learning.starts._START_ITERATIONS", 0),
         "relearn structures": ("_learning.mixture._RELEARN_EVERY", 1000),
         "raise all strengths": ("_learning.mixture._MOST_BIAS_FACTOR", 1),
         "share out on coarse levels": ("_learning.mixture._COARSE_LEVELS", 1000),
@@ -92,7 +92,7 @@ SWITCHES = {
         "drop negligible responsibilities": ("_learning.components._NEGLIGIBLE", 1e-12),
     },
     "imputer": {
-        "a tree of all rows": ("_learning.blend._FIRST_WEIGHT", 1e-100),
+        "a tree of all rows": ("_learning.mixture._FIRST_WEIGHT", 1e-100),
         "straight lines": ("_inference.tuning.fit_regression", nothing),
         "several proposals": ("_model.mixture._FINALISTS", 1),
     },
@@ -102,13 +102,10 @@ SWITCHES = {
         "heredity": ("_logit.prior._HEREDITY", 0),
         "steps and special values": ("_classification.growth.find_sharp_features", nothing),
         "finer levels": ("_classification.levels._FINER_CELLS", 0),
-        "link stand-ins": (
-            "_classification.selection._with_stand_ins",
-            lambda model, *_: model.triangulation,
-        ),
+        "link stand-ins": ("_classification.classifier.link_stand_ins", first),
         "nominate terms": ("_classification.classifier.nominations", lambda *_: ([], None)),
-        "score unions": ("_classification.candidates._unions", lambda *_: []),
-        "screen all pairs": ("_classification.candidates._LAST_OPEN_STAGE", 0),
+        "score unions": ("_classification.growth._unions", lambda *_: []),
+        "screen all pairs": ("_classification.growth._LAST_OPEN_STAGE", 0),
         "tone down for missing values": ("_classification.refit._SCALES", []),
         "start near the counts": (
             "_classification.joint._Core.cancel_class_free_part",
@@ -116,8 +113,7 @@ SWITCHES = {
         ),
         "fit P(row)": ("_classification.joint._Core.fit_rows", last),
         "match the prior": ("_classification.joint._Core.match_prior", last),
-        "link only dependent stand-ins": ("_classification.selection._are_dependent", first),
-        "terms by the tree first": ("_classification.growth.held_by_tree", lambda *_: set()),
+        "link only dependent stand-ins": ("_classification.growth._are_dependent", first),
         "damp the rounds": ("_logit.propagation._Damping.step", lambda _, old, new, __: new),
         "cuts at sharp changes": ("_encoding.binning._sharp_changes", lambda _: set()),
         "missing given a column": ("_preparation.encoding.with_joint_missing_levels", first),
@@ -125,7 +121,7 @@ SWITCHES = {
     },
     "noise": {
         "leave weak columns out": (
-            "_classification.selection.columns_to_predict_with",
+            "_classification.classifier.columns_to_predict_with",
             every_column,
         ),
         "measure the joint loss": ("_classification.relevance._BEFORE_REFIT", np.inf),
@@ -136,9 +132,9 @@ SWITCHES = {
             "_logit.propagation._beyond_quadratic",
             lambda posterior, _: np.zeros(len(posterior.terms)),
         ),
-        "merge exact copies": ("_classification.selection.copies_among", each_alone),
-        "keep one of like columns": ("_classification.selection.with_redundant", first),
-        "ask a network": ("_classification.selection.average_with_network", logistic_model_alone),
+        "merge exact copies": ("_classification.classifier.copies_among", each_alone),
+        "keep one of like columns": ("_classification.classifier.with_redundant", first),
+        "ask a network": ("_classification.classifier.average_with_network", logistic_model_alone),
         "weigh within strata": (
             "_classification.blanket._within_strata",
             lambda posterior, _: posterior.estimates,
@@ -149,5 +145,5 @@ SWITCHES = {
 SWITCHES["truths"] = SWITCHES["tree"] | {
     "count narrow tables": ("_preparation.duplicates._WIDE", 0),
     "finer levels": ("_preparation.plan.Planner._finer", lambda *_: []),
-    "fill the grid": ("_preparation.reading.Tally.on_whole_grid", first),
+    "fill the grid": ("_preparation.columns.Tally.on_whole_grid", first),
 }

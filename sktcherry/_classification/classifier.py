@@ -10,18 +10,28 @@ from typing import Any
 import numpy as np
 
 from .._counting import HoldOut, Sample, canonical_order, regroup, with_canonical_rows
-from .._kernels import Array, Positions, Weights
+from .._kernels import Array, Positions, Probabilities, Weights
 from .._learning import FittedTree, Learner
-from .._logit import Design, Direction, Monotone, Outcomes
+from .._logit import Design, Direction, Monotone, Outcomes, Posterior, propagate_expectations
 from .._model import ClassModel, Network, Refinement, TermTable
 from .._search import unmet_links_named
-from .growth import WIDEST, Scope, in_clusters
-from .levels import count_refinements, level_groups, with_finer_levels
-from .monotone import hold_to_directions
-from .refit import refit_for_missing_values
-from .relevance import Relevance, contributions
-from .selection import Purpose, Selection, select_columns
-from .tabulation import tabulate_terms
+from ..graph._junction_tree import Cluster, maximal
+from .blanket import average_with_network
+from .copies import copies_among, split_among_copies
+from .growth import ROUNDS, WIDEST, Grown, Scope, grow_terms, in_clusters, link_stand_ins
+from .levels import count_refinements, groups_for_counting, level_groups, with_finer_levels
+from .refit import hold_to_directions, refit_for_missing_values, tabulate_terms
+from .relevance import (
+    Relevance,
+    columns_to_predict_with,
+    contributions,
+    counted_contributions,
+    inclusions_of,
+    informations_about_class,
+    probable_columns,
+    with_redundant,
+    within,
+)
 from .trees import (
     CLUSTER_CELLS,
     augmented_tree,
@@ -81,114 +91,138 @@ class ClassLearner:
     directions: Mapping[int, Direction] = field(default_factory=dict)  # of the monotone columns
 
     def fit(self, sample: Sample, values: Mapping[int, Array]) -> FittedClassifier:
-        """Learn from rows that end with their class. `values` are those of `Design`."""
-        target = len(sample.cards) - 1
+        """Learn from rows that end with their class. `values` are those of `Design`.
+
+        The columns are sorted by their contents for the fit, so that no position breaks a tie.
+        """
         if sample.cards[-1] > MAX_CLASSES:
             raise ValueError(
                 f"y has {sample.cards[-1]:,} classes, and the limit is {MAX_CLASSES:,}. Merge rare "
                 "classes or, to select columns for a number, use target_type='numeric'."
             )
         if self.strategy != "selective" or self.learner.search.criterion != "auto":
-            self.learner.choose_criterion(
-                sample
-            )  # to refuse what is too large by the user's own order
+            # What is too large is refused here, while the columns are in the user's order.
+            self.learner.choose_criterion(sample)
+        target, scales = len(sample.cards) - 1, sample.scales.copy()
         order = np.append(canonical_order(sample, range(target)), target)
-        learner = replace(self.learner, search=self.learner.search.on_variables(order))
-        scales = sample.scales.copy()
         for column, (_, n_ordered, _) in self.directions.items():
             scales[column] = n_ordered * (n_ordered > 2)
         sample = replace(sample, ordered=scales).with_variables(order).merge()
+        learner = replace(self.learner, search=self.learner.search.on_variables(order))
         in_order = replace(self, learner=learner, directions=_by_place(self.directions, order))
+        is_selective = self.strategy == "selective" and learner.search.k > 1
+        fit = in_order._fit_selective if is_selective else in_order._fit_textbook
         with unmet_links_named(sample.names):
-            return in_order._fit(sample, _by_place(values, order)).relabel(order)
+            return fit(sample, _by_place(values, order)).relabel(order)
 
-    @property
-    def _is_selective(self) -> bool:
-        return self.strategy == "selective" and self.learner.search.k > 1
+    def _fit_selective(self, sample: Sample, values: Mapping[int, Array]) -> FittedClassifier:
+        """The default fit. Its stages have the names that docs/method.md gives them."""
+        # The model: the columns on fine and coarse levels, and the terms that they may have.
+        rows, sample = _affordable_rows(sample), replace(sample, seed=0)
+        design = Design(rows, level_groups(sample, self.max_categories), values, self.directions)
+        outcomes, target = Outcomes.of(rows), len(design)
+        given_k = None if self.chooses_order else self.learner.search.k
+        nominated, start = nominations(self.learner, regroup(rows, design.groups), given_k)
+        scope = self._scope(design, outcomes, nominated)
+        copies = copies_among(design, scope.allowed, scope.required_columns.union(self.directions))
+        scope = scope._replace(allowed=[first for first, *_ in copies])
 
-    def _fit(self, sample: Sample, values: Mapping[int, Array]) -> FittedClassifier:
-        """Choose the structure and count its tables. Then refit those around the target."""
-        # The user's seed only draws the rows of a very large table, so that it hardly matters.
-        rows = replace(with_canonical_rows(_thin(sample)), seed=0)
-        sample = replace(sample, seed=0)
-        groups = level_groups(sample, self.max_categories) if self._is_selective else {}
-        design = Design(rows, groups, values, self.directions)
-        classes = rows.codes()[:, -1].astype(np.intp)
-        outcomes = Outcomes(classes, rows.weights / rows.design_effect, int(rows.cards[-1]))
-        if self._is_selective:
-            tree, selection = self._select(sample, rows, design, outcomes)
-        else:
-            tree, selection = self._weigh(sample, design, outcomes)
+        # The fit: single columns, and then ever wider terms.
+        model = grow_terms(design, outcomes, scope)
+        sizes = contributions(model.posterior, target)
 
-        is_refitted = self.discriminative and bool(selection.posterior.estimates)
-        counted_by_class = () if is_refitted else selection.relevance.informative
-        refinements = count_refinements(sample, selection.design.groups, counted_by_class)
-        widest = max(map(len, selection.clusters), default=1)
-        k = widest + 1 if self._is_selective and self.chooses_order else self.learner.search.k
-        counted = FittedClassifier(tree, selection.relevance, refinements, k)
-        return self._refitted(counted, selection, rows) if is_refitted else counted
+        # Probabilities and selection.
+        claims = propagate_expectations(model.posterior, ROUNDS, to_claim=True)
+        inclusions = inclusions_of(claims.estimates, target)
+        if self.is_strict:
+            counted_rows = regroup(rows, groups_for_counting(design))
+            inclusions = average_with_network(claims, counted_rows, scope.allowed)
+        model, kept = self._select(model, scope, claims, inclusions)
+        relevance = Relevance.of(
+            kept, sizes, split_among_copies(inclusions, copies), self._first(target)
+        )
+
+        # Back to a tree: its clusters, their counts, and then the log-odds.
+        clusters = maximal([*model.triangulation.clusters, *((column,) for column in sorted(kept))])
+        design, posterior, _ = model
+        found = tree_around(self.learner, regroup(sample, design.groups), clusters, scope.width + 1)
+        if self.discriminative:
+            design, posterior = with_finer_levels(design, posterior, found.tree)
+        learner = replace(self.learner, is_final=not self.discriminative)
+        tree = learner.fit_tables(
+            regroup(sample, design.groups), found._replace(start=start), target
+        )
+        is_refitted = self.discriminative and bool(posterior.estimates)
+        refinements = count_refinements(sample, design.groups, () if is_refitted else kept)
+        k = given_k or 1 + max(map(len, clusters), default=1)
+        counted = FittedClassifier(tree, relevance, refinements, k)
+        return self._refit(counted, design, posterior, rows) if is_refitted else counted
+
+    def _fit_textbook(self, sample: Sample, values: Mapping[int, Array]) -> FittedClassifier:
+        """Search for a joint or an augmented tree, whose clusters say which columns are kept."""
+        learner, target = self.learner.choose_criterion(sample), len(sample.cards) - 1
+        search = joint_tree if self.strategy == "joint" or learner.search.k == 1 else augmented_tree
+        tree = search(learner, replace(sample, seed=0))
+        around = [cluster[:-1] for cluster in tree.structure.tree if cluster[-1] == target]
+        kept = {column for column in chain(*around) if sample.cards[column] > 1}
+
+        def with_sizes(sizes: Array) -> FittedClassifier:
+            sizes = np.where(
+                np.isin(range(target), [*kept]), sizes, informations_about_class(sample)
+            )
+            relevance = Relevance.of(kept, sizes, np.full(target, np.nan), first=())
+            return FittedClassifier(tree, relevance, {}, learner.search.k)
+
+        if not (self.discriminative and kept and sample.cards[-1] > 1):
+            return with_sizes(counted_contributions(tree))
+        rows = _affordable_rows(sample)
+        design, outcomes = Design(rows, {}, values, self.directions), Outcomes.of(rows)
+        posterior = in_clusters(design, outcomes, around, self._monotone(design, outcomes))
+        return self._refit(with_sizes(contributions(posterior, target)), design, posterior, rows)
+
+    def _scope(self, design: Design, outcomes: Outcomes, nominated: Sequence[Cluster]) -> Scope:
+        """Return what the terms are held to: by k, by the links, and by the limits on size."""
+        search, target, n_classes = self.learner.search, len(design), outcomes.n_classes
+        width = WIDEST if self.chooses_order else search.k - 1
+        needed, barred = constrained_columns(search.links, target, width)
+        limits = CLUSTER_CELLS / n_classes, _TOTAL_CELLS / n_classes
+        required = Triangulation(design.coarse_cards, *limits, search.links.without(target))
+        required.start_from(needed)
+        varying = np.flatnonzero(design.fine_cards > 1).tolist() if n_classes > 1 else []
+        allowed = [column for column in varying if column not in barred]
+        monotone, progress = self._monotone(design, outcomes), self.learner.progress
+        return Scope(width, allowed, required, nominated, self.max_categories, progress, monotone)
 
     def _select(
-        self, sample: Sample, rows: Sample, design: Design, outcomes: Outcomes
-    ) -> tuple[FittedTree, Selection]:
-        """Select the terms on some of a sample's rows, and build a tree around them."""
-        learner, target = self.learner, len(design)
-        given_k = None if self.chooses_order else learner.search.k
-        nominated, start = nominations(learner, regroup(rows, design.groups), given_k)
-        width = WIDEST if given_k is None else given_k - 1
-        needed, barred = constrained_columns(learner.search.links, target, width)
-        required = self._triangulation(design, outcomes.n_classes)
-        required.start_from(needed)
-        varying = np.flatnonzero(design.fine_cards > 1).tolist() * (outcomes.n_classes > 1)
-        allowed = [column for column in varying if column not in barred]
-        scope = Scope(
-            learner.search,
-            width,
-            allowed,
-            required,
-            nominated,
-            self.max_categories,
-            learner.progress,
-            self._monotone(design, outcomes),
-        )
-        purpose = Purpose(self.discriminative, self.is_strict, self.fdr)
-        selection = select_columns(rows, design, outcomes, scope, purpose)
+        self, model: Grown, scope: Scope, claims: Posterior, inclusions: Probabilities
+    ) -> tuple[Grown, set[int]]:
+        """Return the model of the columns that are kept, and those columns.
 
-        coarse = regroup(sample, selection.design.groups)
-        found = tree_around(learner, coarse, selection.clusters, width + 1)._replace(start=start)
+        Log-odds gain even by doubtful terms. Counted tables and a selector take only probable ones.
+        """
         if self.discriminative:
-            design, posterior = with_finer_levels(selection.design, selection.posterior, found.tree)
-            selection = selection._replace(design=design, posterior=posterior)
-            # Tables that are to be refitted need no exact EM.
-            learner, coarse = replace(learner, is_final=False), regroup(sample, design.groups)
-        return learner.fit_tables(coarse, found, target), selection
+            kept = scope.required_columns | columns_to_predict_with(model.posterior, inclusions)
+            model = model.with_estimates(within(model.posterior.estimates, kept), scope)
+            return link_stand_ins(model, scope, kept), kept
+        kept = scope.required_columns | probable_columns(inclusions, self.fdr)
+        if self.fdr is None:
+            kept = with_redundant(kept, claims, inclusions)
+        probable = [estimate for estimate in within(claims.estimates, kept) if estimate.is_probable]
+        return model.with_estimates(probable, scope), kept
 
-    def _weigh(
-        self, sample: Sample, design: Design, outcomes: Outcomes
-    ) -> tuple[FittedTree, Selection]:
-        """Search for a tree, and weigh the terms of the clusters that hold the target."""
-        learner, target = self.learner.choose_criterion(sample), len(design)
-        is_joint = self.strategy == "joint" or learner.search.k == 1
-        tree = joint_tree(learner, sample) if is_joint else augmented_tree(learner, sample)
-        around = [cluster[:-1] for cluster in tree.structure.tree if cluster[-1] == target]
-        kept = {column for column in chain(*around) if design.fine_cards[column] > 1}
-        posterior = in_clusters(
-            design, outcomes, around * (outcomes.n_classes > 1), self._monotone(design, outcomes)
-        )
-        sizes = contributions(posterior, target)
-        if others := [(column,) for column in range(target) if column not in kept]:
-            apart = in_clusters(design, outcomes, others * (outcomes.n_classes > 1))
-            sizes += contributions(apart, target)  # which only ranks them
-        relevance = Relevance.of(kept, sizes, np.full(target, np.nan), first=())
-        return tree, Selection(design, posterior, around, relevance)
+    def _first(self, target: int) -> set[int]:
+        """Return the columns that a selector ranks first, because they are required."""
+        required = self.learner.search.links.required if self.is_strict else ()
+        return {column for column, other in required if other == target}
 
-    def _refitted(
-        self, counted: FittedClassifier, selection: Selection, rows: Sample
+    def _refit(
+        self, counted: FittedClassifier, design: Design, posterior: Posterior, rows: Sample
     ) -> FittedClassifier:
+        """Replace the counted tables around the target by those with a posterior's log-odds."""
         counted_model = ClassModel(counted.tree.network, counted.refinements)
-        posterior = selection.posterior.at_mode()
+        posterior = posterior.at_mode()
         if posterior.monotone:
-            posterior = hold_to_directions(selection.design, posterior)
+            posterior = hold_to_directions(design, posterior)
         model, shown = refit_for_missing_values(counted_model, posterior, rows)
         self.learner.progress("discriminative fit", 1, 1)
         return replace(
@@ -206,25 +240,21 @@ class ClassLearner:
             self.directions, {c: of_one_row * design.counts[c] for c in self.directions}
         )
 
-    def _triangulation(self, design: Design, n_classes: int) -> Triangulation:
-        among_columns = self.learner.search.links.without(len(design))
-        limits = CLUSTER_CELLS / n_classes, _TOTAL_CELLS / n_classes
-        return Triangulation(design.coarse_cards, *limits, among_columns)
-
 
 def _by_place(by_column: Mapping[int, Any], order: Positions) -> dict[int, Any]:
     return {place: by_column[v] for place, v in enumerate(order.tolist()) if v in by_column}
 
 
-def _thin(sample: Sample) -> Sample:
-    """Keep as many rows as the logistic model can afford."""
+def _affordable_rows(sample: Sample) -> Sample:
+    """Keep as many rows as the logistic model can afford, in an order that no label sways.
+
+    The user's seed only draws the rows of a very large table, so that it hardly matters.
+    """
     n_classes = sample.cards[-1]
     affordable = min(MAX_DESIGN // len(sample.cards), MAX_SCORES // n_classes, _MOST_ROWS)
-    most = max(affordable, MIN_ROWS, 4 * n_classes)
-    if len(sample) <= most:
-        return sample
-    classes = sample.map(lambda codes: codes[:, -1].copy())
-    return HoldOut(sample).thin(most, strata=classes)
+    if len(sample) > (most := max(affordable, MIN_ROWS, 4 * n_classes)):
+        sample = HoldOut(sample).thin(most, strata=sample.map(lambda codes: codes[:, -1].copy()))
+    return replace(with_canonical_rows(sample), seed=0)
 
 
 def with_class_weights(fitted: FittedTree, weights: Weights) -> FittedTree:

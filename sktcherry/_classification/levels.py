@@ -117,7 +117,7 @@ def count_refinements(
 ) -> dict[int, Refinement]:
     """Estimate P(fine level | coarse level) from the rows, and for some columns given the class."""
     marginals, alike = sample.marginals(), defaultdict(list)
-    tables = {c: _by_class(sample, c) if c in by_class else marginals[c] for c in groups}
+    tables = {c: count_by_class(sample, c) if c in by_class else marginals[c] for c in groups}
     for column, table in tables.items():  # columns of one shape are smoothed in one go
         alike[table.shape, sample.scales[column], column if column in by_class else -1].append(
             column
@@ -135,7 +135,7 @@ def count_refinements(
     return {column: refinements[column] for column in groups}
 
 
-def _by_class(sample: Sample, column: int) -> Counts:
+def count_by_class(sample: Sample, column: int) -> Counts:
     """Count a column as (classes, levels)."""
     counts = np.zeros(sample.cards[[-1, column]])
     for codes, weights in sample.blocks():

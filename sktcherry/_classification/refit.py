@@ -11,18 +11,20 @@ they grow.
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import log_softmax
 
 from .._counting import Sample
-from .._kernels import CODE, MISSING, Array
-from .._logit import Posterior, minimize
-from .._model import ClassModel
+from .._kernels import CODE, MISSING, Array, Positions
+from .._logit import Design, Estimate, Posterior, by_class, minimize
+from .._model import ClassModel, TermTable
+from ..graph._junction_tree import Cluster
 from .joint import LogOdds, with_log_odds
 from .levels import split_effect
-from .tabulation import tables_of
 
 _MISSING_WEIGHT = 0.125
 _AFFORDABLE = 50  # nats over all complete rows: about what learning a few tables costs anyway
@@ -30,6 +32,9 @@ _HIDDEN = 0.2
 _PROBED_ROWS = 500
 _SCALES = 0.7 ** np.arange(1, 7)
 _MOST_CELLS = 1 << 17  # of a tree for which scales are tried
+
+_MOST_TIGHTENINGS = 25
+_NEAR = 0.005  # log-odds that may be left to `Monotone.make_exact`
 
 
 def refit_tree(counted: ClassModel, posterior: Posterior) -> ClassModel:
@@ -94,3 +99,84 @@ def _missing_loss_on(sample: Sample) -> Callable[[ClassModel], float]:
         return float(-log_probabilities[np.arange(len(rows)), classes].mean())
 
     return loss
+
+
+def tables_of(posterior: Posterior) -> dict[Cluster, Array]:
+    """Return each term's (levels..., classes) log-odds. The intercept has no columns."""
+    tables = posterior.tables()
+    if posterior.monotone:
+        tables = posterior.monotone.make_exact(tables)
+    return {columns: by_class(table) for columns, table in tables.items()}
+
+
+def tabulate_terms(posterior: Posterior, shown: Posterior) -> list[TermTable]:
+    """Tabulate a scaled copy of a posterior. What the scaling moved counts as error too."""
+    variances: defaultdict[Cluster, Array] = defaultdict(lambda: np.zeros(1))
+    for i, term in enumerate(posterior.terms[1:], 1):
+        moved = term.table(shown.with_intercept[i].means - posterior.with_intercept[i].means)
+        of_term = term.by_level(_variances(posterior, i) + moved**2)
+        variances[term.columns] = variances[term.columns] + of_term
+    tables = tables_of(shown)
+    return [
+        TermTable(columns, tables[columns], np.sqrt(of_cells))
+        for columns, of_cells in variances.items()
+    ]
+
+
+def _variances(posterior: Posterior, i: int) -> Array:
+    """Return φᵀ Σ φ in each of a term's (cells, c)."""
+    term, coefficients, curvature = (
+        posterior.terms[i],
+        posterior.terms.slices[i],
+        posterior.curvature,
+    )
+    apart = curvature.variances[coefficients] * ~curvature.is_coupled[coefficients, None]
+    coupled, covariances = curvature.block(coefficients)
+    functions = term.functions_of(coupled)  # (cells, m)
+    together = np.column_stack(
+        [(functions @ covariance * functions).sum(axis=1) for covariance in covariances]
+    )
+    return np.maximum(term.table(apart, power=2) + together, 0) * posterior.outcomes.freedom
+
+
+def hold_to_directions(design: Design, posterior: Posterior) -> Posterior:
+    """Fit all terms again. Until now only the columns' own terms were held, and only roughly."""
+    assert posterior.monotone is not None
+    directions, estimates = dict(posterior.monotone.directions), list(posterior.estimates)
+    for column, direction in directions.items():
+        if not any(
+            column in estimate.term.columns
+            for estimate in estimates
+            if len(estimate.term.columns) > 1
+        ):
+            continue
+        groups = design.groups.get(column, np.arange(design.fine_cards[column]))
+        firsts = np.unique(groups[: direction.n_ordered], return_index=True)[1]
+        directions[column] = direction._replace(firsts=firsts)
+        estimates = [
+            _as_staircase(estimate, groups, design)
+            if estimate.term.columns == (column,)
+            else estimate
+            for estimate in estimates
+            if estimate.term.columns != (column,) or estimate.term.axes[0].functions is not None
+        ]
+    monotone = replace(posterior.monotone, directions=directions, is_final=True)
+    posterior = posterior.with_estimates(estimates)
+    for _ in range(_MOST_TIGHTENINGS):
+        posterior = posterior.under(monotone).at_mode()
+        tables = posterior.tables()
+        exact = monotone.make_exact(tables)
+        if all(np.abs(exact[columns] - tables[columns]).max() < _NEAR for columns in tables):
+            break
+        monotone = monotone.tighten(posterior.terms, posterior.means)
+    return posterior
+
+
+def _as_staircase(estimate: Estimate, groups: Positions, design: Design) -> Estimate:
+    """Let a column's own effect step only where its interactions do, to make up for theirs."""
+    (column,), (axis,) = estimate.term.columns, estimate.term.axes
+    coarse = axis.averaged(groups, design.counts[column]).functions
+    assert coarse is not None
+    return estimate._replace(
+        term=replace(estimate.term, axes=[axis._replace(functions=coarse[groups])])
+    )

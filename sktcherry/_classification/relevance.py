@@ -8,8 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._kernels import Array, Positions, Probabilities
+from .._counting import Sample
+from .._kernels import Array, Bits, Positions, Probabilities
+from .._learning import FittedTree
 from .._logit import Estimate, Posterior, propagate_expectations
+from .._model import ClassModel, corrected_information, terms_in_tree
+from .levels import count_by_class
 
 #: The nats that a classifier gives up to leave its least useful columns out: over all rows, or for
 #: each row if that is more. Without the second, a long table keeps noise for a gain that none sees.
@@ -134,3 +138,20 @@ def contributions(posterior: Posterior, n_columns: int, beyond: Array | None = N
     for term, size in zip(terms[1:], by_term[1:]):
         result[list(term.columns)] += abs(size) / len(term.columns)
     return result
+
+
+def counted_contributions(tree: FittedTree) -> Array:
+    """Do the same for counted tables, where a term f gives Σ (N(x, y) - N(x) P(y)) f(x, y)."""
+    model = ClassModel(tree.network, {})
+    result = np.zeros(model.target)
+    for term in terms_in_tree(model, tree.counts):
+        counts = tree.structure.marginal(tree.counts, [*term.columns, model.target])
+        residuals = counts - term.counts[..., None] * np.exp(model.log_prior)
+        result[list(term.columns)] += abs((residuals * term.scores).sum()) / len(term.columns)
+    return result
+
+
+def informations_about_class(sample: Sample) -> Bits:
+    """Return what each column alone says of the last, beyond chance."""
+    tables = (count_by_class(sample, column) for column in range(len(sample.cards) - 1))
+    return np.array([corrected_information(table, 0, 1) if table.any() else 0 for table in tables])

@@ -2,14 +2,13 @@
 
 from .canonical import canonical_levels, canonical_order, with_canonical_rows
 from .coarse import coarse_levels, coarsen, in_groups, levels_per_axis, merge_along, regroup
-from .costs import TOLERANCE, Costs, Derived, Memo, Pairs, RowCosts, View, skipping
+from .costs import TOLERANCE, Costs, Derived, Memo, Pairs, RowCosts, View
 from .entropy import entropy, family_informations, informations
 from .finer import finer_gains
 from .gains import HELD_OUT, SEARCHED_ROWS, Gains
-from .hashing import float_words, group_by_hash, row_hashes
 from .holdout import HoldOut
 from .marginals import MarginalCosts, Marginals
-from .sample import WELL_FILLED, Rows, Sample, row_blocks
+from .sample import WELL_FILLED, Rows, Sample, float_words, group_by_hash, row_blocks, row_hashes
 from .subsets import binomials, extend_later, prefix_chunks, rank, subset_costs, unrank
 
 __all__ = [
@@ -49,7 +48,6 @@ __all__ = [
     "regroup",
     "row_blocks",
     "row_hashes",
-    "skipping",
     "subset_costs",
     "unrank",
     "with_canonical_rows",

@@ -13,8 +13,7 @@ import numpy as np
 
 from .._kernels import CODE, MISSING, Array, Codes, Positions
 from .entropy import entropy
-from .hashing import row_hashes
-from .sample import Sample
+from .sample import Sample, row_hashes
 
 
 def canonical_order(sample: Sample, variables: Sequence[int] | None = None) -> Positions:

@@ -1,9 +1,8 @@
 """A column's values to small integer codes and back, and the distribution within a bin."""
 
 from .binned import BinsColumn, ValuesColumn
-from .binning import given_bins, quantile_bins, shaped_bins
+from .binning import check_edges, given_bins, quantile_bins, reaching_every_bin, shaped_bins
 from .column import FAILS, FEW_VALUES, HELPS, OTHER, UNSEEN, UNTESTED, Column, Recoding
-from .edges import check_edges, reaching_every_bin
 from .encoder import FEWEST_ON_SCALE, Block, Encoder, among_unseen, unknown_label, warn_of
 from .grid import FARTHEST, FRACTION_OF_RANGE, Grid, LocalGrid, LogGrid, even_grid, find_grid
 from .within_bin import WithinBinDensity, fit_within_bin, mix_densities

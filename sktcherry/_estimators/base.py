@@ -168,9 +168,15 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
 
     def _capacity(self) -> Capacity:
         """Return what the tables afford the columns."""
-        is_careful = (self.criterion, self.smoothing, self.alpha) == ("auto", "backoff", "auto")
-        is_rigid = self.criterion != "auto" or self.alpha == 0
-        return Capacity(self._order(), is_careful, is_rigid, has_more_rows=self._has_more_rows)
+        tolerates_thin_cells = (self.criterion, self.smoothing, self.alpha) == (
+            "auto",
+            "backoff",
+            "auto",
+        )
+        needs_full_width = self.criterion != "auto" or self.alpha == 0
+        return Capacity(
+            self._order(), tolerates_thin_cells, needs_full_width, has_more_rows=self._has_more_rows
+        )
 
     def _column_options(self) -> ColumnOptions:
         return ColumnOptions(**{f.name: getattr(self, f.name) for f in fields(ColumnOptions)})

@@ -18,6 +18,7 @@ from .._model import MAX_CLUSTER_SIZE, Structure
 from .._parallel import Progress
 from .._preparation import (
     Capacity,
+    Planner,
     add_batch_to_columns,
     encoder_for_marginals,
     find_design_effects,
@@ -368,9 +369,8 @@ class TCherryJunctionTree(TreeViewsMixin, Inference):
         old, names = self._fitted.tree, self._fitted.encoder.names
         n_samples = self._fitted.n_samples + float(weights.sum())
         options = self._column_options()
-        planner = options.planner(
-            self._capacity()._replace(width=old.structure.tree.width), n_samples
-        )
+        capacity = self._capacity()._replace(width=old.structure.tree.width)
+        planner = Planner(capacity, n_samples, options.level_cap)
         counts = [old.structure.marginal(old.counts, [j]) for j in range(table.n_columns)]
         encoder, recodings = add_batch_to_columns(
             self._fitted.encoder, options.requests(table, names), planner, table, weights, counts
@@ -401,5 +401,7 @@ class TCherryJunctionTree(TreeViewsMixin, Inference):
         if not (is_collection(self.structure) and all(map(is_collection, self.structure))):
             return super()._capacity()  # a malformed structure is refused once the names are known
         return (
-            super()._capacity()._replace(width=max([1, *map(len, self.structure)]), is_rigid=True)
+            super()
+            ._capacity()
+            ._replace(width=max([1, *map(len, self.structure)]), needs_full_width=True)
         )

@@ -1,6 +1,5 @@
 """Questions to a fitted model, in the user's terms."""
 
-from .attribution import column_contributions, row_values
 from .effect_table import EffectTable
 from .evidence import Evidence, read_evidence
 from .filling import impute
@@ -14,7 +13,7 @@ from .queries import (
     joint_table,
     most_probable_row,
 )
-from .results import Explanation, QueryResult, check_shares
+from .results import Explanation, QueryResult, check_shares, column_contributions, row_values
 from .scoring import divergence, log_likelihoods, surprises
 from .threshold import threshold, weighted_quantile
 from .tuning import NUMERIC_FILLS, choose_filling

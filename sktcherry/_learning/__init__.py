@@ -1,10 +1,8 @@
 """From codes to a density: the fitting path, EM and mixtures."""
 
-from .blend import fit_blend
 from .components import FittedMixture
-from .em import EM, Stopping
-from .expectation import Expectation, Expected
-from .mixture import METHODS, MixtureLearner
+from .em import EM, Expectation, Expected, Stopping
+from .mixture import METHODS, MixtureLearner, fit_blend
 from .stream import recode, with_batch
 from .tree import Backlog, FittedTree, Learner, Padding
 

@@ -21,9 +21,8 @@ from .._kernels import Array, Probabilities
 from .._parallel import Progress, collect_results, silent, spread
 from .components import FittedMixture, step_nanoseconds, with_new_structures, with_new_tables
 from .em import Stopping
-from .gaussian_start import gaussian_classes
-from .latent import latent_classes
-from .tree import Learner
+from .starts import gaussian_classes, latent_classes
+from .tree import FittedTree, Learner
 
 METHODS = ("em", "bagging", "bagged-em")
 
@@ -32,6 +31,9 @@ _MOST_RELEARNT = 2000  # variables; past that, a search takes many times the res
 _FEWEST_HELD_OUT = 10  # rows; the score of fewer is noise
 _COARSE_LEVELS = 8  # along each scale, so that a row cannot be recognized by its cell
 _MOST_BIAS_FACTOR = 256  # no link has any effect left by then
+
+_EM_STEPS = 3  # the components only need to differ, and each step costs a fit
+_FIRST_WEIGHT = 0.25  # a little more than a component has, since it has seen all rows
 
 
 @dataclass(frozen=True)
@@ -97,64 +99,50 @@ class MixtureLearner:
         return FittedMixture([learner.fit_padded(sample, found)], np.ones(1))
 
     def _fit_by_em(self, sample: Sample, seed: int, progress: Progress) -> FittedMixture:
-        """Divide the rows by EM on coarse levels, and then fit each component to its share.
-
-        On fine levels a row would mostly stay with the component that has already seen it.
-        """
+        """The default fit. Its stages have the names that docs/method.md gives them."""
+        # Coarse levels: on fine ones, a row would stay with the component that has seen it.
         rng, coarse = np.random.default_rng(seed), coarsen(sample, _COARSE_LEVELS)
-        start = gaussian_classes(sample, self.values, self.n_components, rng)
-        best, learner = self._run_em(coarse, start, rng, progress)
-        responsibilities = best.responsibilities(coarse)
-        # The tables were smoothed for one mixture. An average of several has less noise to hide.
-        relief = np.sqrt(self.n_bags) if self.method == "bagged-em" else 1
-        if coarse is sample:  # this takes in the held-out rows
-            final = with_new_tables(
-                replace(learner, is_final=True, bias_factor=learner.bias_factor / relief),
-                sample,
-                responsibilities,
-                best.trees,
-            )
-        else:
-            learner = replace(_for_parts_of(sample, self.learner), is_final=True)
-            final = with_new_structures(learner, sample, _soften(responsibilities), rng)
-        return replace(final, n_iter=best.n_iter, has_converged=best.has_converged)
+        learner = replace(_for_parts_of(coarse, self.learner), is_final=False)
 
-    def _run_em(
-        self,
-        sample: Sample,
-        start: Probabilities | None,
-        rng: np.random.Generator,
-        progress: Progress,
-    ) -> tuple[FittedMixture, Learner]:
-        """Return the mixture that scored best on held-out rows, and the learner of its parts."""
-        held = HoldOut(sample, rng).validation(self.validation_fraction or 0, _FEWEST_HELD_OUT)
-        training = held_out = sample
-        if held.any():
-            training, held_out = sample.reweight(sample.weights - held), sample.reweight(held)
-        learner = replace(_for_parts_of(sample, self.learner), is_final=False)
-        starts = [] if start is None else [start[held < sample.weights]]
-        if not starts or held_out is not training:
+        # The start: from normal distributions, unless latent classes do clearly better.
+        of_numbers = gaussian_classes(sample, self.values, self.n_components, rng)
+        held = HoldOut(coarse, rng).validation(self.validation_fraction or 0, _FEWEST_HELD_OUT)
+        training = coarse.reweight(coarse.weights - held) if held.any() else coarse
+        held_out = coarse.reweight(held) if held.any() else coarse
+        starts = [] if of_numbers is None else [of_numbers[held < coarse.weights]]
+        if not starts or held.any():
             starts.append(latent_classes(training, self.n_components, rng))
         firsts = [with_new_structures(learner, training, shares, rng) for shares in starts]
         chosen = -1 if _is_clearly_better(firsts[-1], firsts[0], held_out) else 0
-        responsibilities, fitted = starts[chosen], firsts[chosen]
-        if learner.alpha == "auto" and held_out is not training:
-            learner, fitted = _raise_smoothing(
-                learner, fitted, training, responsibilities, held_out
-            )
-        relearns = len(sample.cards) <= _MOST_RELEARNT
+        fitted = firsts[chosen]
+
+        # Smoothing: as much more than one tree's as the held-out rows ask for.
+        if learner.alpha == "auto" and held.any():
+            learner, fitted = _raise_smoothing(learner, fitted, training, starts[chosen], held_out)
+
+        # EM, until the held-out rows gain no more.
         monitor = _Monitor(held_out, fitted, self.tol, self.n_iter_no_change)
         while monitor.n_iter < self.max_iter and not monitor.has_stalled:
             progress("mixture", monitor.n_iter, self.max_iter)
             responsibilities = fitted.responsibilities(training)
-            if relearns and monitor.n_iter % _RELEARN_EVERY == 0:
+            if len(sample.cards) <= _MOST_RELEARNT and monitor.n_iter % _RELEARN_EVERY == 0:
                 fitted = with_new_structures(learner, training, responsibilities, rng)
             else:
                 fitted = with_new_tables(learner, training, responsibilities, fitted.trees)
             monitor.watch(fitted)
         progress("mixture", self.max_iter, self.max_iter)
-        best = replace(monitor.best, n_iter=monitor.n_iter, has_converged=not monitor.is_gaining)
-        return best, learner
+
+        # The last step: all rows, on their fine levels.
+        responsibilities = monitor.best.responsibilities(coarse)
+        if coarse is sample:
+            # An average of several mixtures has less noise to hide than one.
+            relief = np.sqrt(self.n_bags) if self.method == "bagged-em" else 1
+            learner = replace(learner, is_final=True, bias_factor=learner.bias_factor / relief)
+            final = with_new_tables(learner, sample, responsibilities, monitor.best.trees)
+        else:
+            learner = replace(_for_parts_of(sample, self.learner), is_final=True)
+            final = with_new_structures(learner, sample, _soften(responsibilities), rng)
+        return replace(final, n_iter=monitor.n_iter, has_converged=not monitor.is_gaining)
 
 
 class _Monitor:
@@ -235,3 +223,12 @@ def _raise_smoothing(
             break
         learner, fitted, score = stronger, tried, gained
     return learner, fitted
+
+
+def fit_blend(learner: Learner, tree: FittedTree, sample: Sample, n_others: int) -> FittedMixture:
+    """Return the imputer's model: a tree of all rows, averaged with a mixture of further trees."""
+    of_others = MixtureLearner(learner, n_others, max_iter=_EM_STEPS, validation_fraction=None)
+    others = of_others.fit(sample)
+    weights = np.append(_FIRST_WEIGHT, (1 - _FIRST_WEIGHT) * others.weights)
+    bag_sizes = [1, len(others.trees)]
+    return FittedMixture([tree, *others.trees], weights, others.n_iter, bag_sizes=bag_sizes)

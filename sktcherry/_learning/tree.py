@@ -47,8 +47,7 @@ from .._parallel import Progress, silent
 from .._search import DEEPEST, Found, Search, pad_families, unmet_links_named
 from ..graph import JunctionTree, is_t_cherry
 from ..graph._junction_tree import Cluster, arriving_together, from_families
-from .em import EM, Stopping
-from .expectation import Expectation
+from .em import EM, Expectation, Stopping
 
 
 @dataclass(frozen=True)
@@ -154,18 +153,22 @@ class Learner:
         """Whether a useless parent costs nothing."""
         return self.smoothing == "backoff" and self.alpha == "auto"
 
-    def fit(self, sample: Sample, root: int | None = None) -> FittedTree:
-        """Learn a structure and its tables."""
+    def fit(self, sample: Sample) -> FittedTree:
+        """The fit of one tree. Its stages have the names that docs/method.md gives them."""
+        # What the search maximizes: the paper's weights, or else held-out gains.
         learner = self.choose_criterion(sample)
         if not (learner.is_directed(sample) or self.search.links):
-            return learner.fit_tables(sample, learner.find(sample), root)
+            return learner.fit_tables(sample, learner.find(sample))
+
+        # The search, on columns that are sorted by their contents.
         order = canonical_order(sample)
         learner = replace(learner, search=learner.search.on_variables(order))
         sample = sample.with_variables(order).merge()
-        root = None if root is None else order.tolist().index(root)
         found = learner.find(sample)
+
+        # Smoothing and missing values, in an order of the tables that the search does not set.
         found = Found.of_families(rooted_families(found.tree, range(len(order))), found.start)
-        return learner.fit_padded(sample, found, root).relabel(order)
+        return learner.fit_padded(sample, found).relabel(order)
 
     def choose_criterion(self, sample: Sample) -> Learner:
         """Resolve criterion="auto", and refuse a search whose tables would pass the limits."""

@@ -8,8 +8,7 @@ from .likelihood import Outcomes, by_class
 from .monotone import Direction, Monotone
 from .posterior import Estimate, Posterior
 from .propagation import propagate_expectations
-from .proposals import Proposals
-from .screening import screen_pairs
+from .proposals import Proposals, screen_pairs
 from .terms import Term
 
 __all__ = [

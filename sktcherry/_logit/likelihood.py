@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._counting import Sample
 from .._kernels import Array, Positions, Probabilities, Weights
 
 
@@ -24,6 +25,12 @@ class Outcomes(NamedTuple):
     classes: Positions  # (n,)
     weights: Weights  # (n,) in independent rows
     n_classes: int
+
+    @classmethod
+    def of(cls, rows: Sample) -> Outcomes:
+        """Take the last variable of some rows."""
+        classes = rows.codes()[:, -1].astype(np.intp)
+        return cls(classes, rows.weights / rows.design_effect, int(rows.cards[-1]))
 
     @property
     def width(self) -> int:

@@ -24,7 +24,9 @@ from .terms import Terms
 _STEPS = 4  # toward the mode, in a round
 _ROUNDS_PER_REPLICA = 4  # the overlap changes slowly, and costs about a round to measure
 _STEEPEST_FALL = 5  # of a V in one round, so that like terms do not all leave at once
-_TELLING = 10  # squared standard errors; a claim is of an effect that the rows could show
+#: A term is *claimed* only with an amplitude of this many squared standard errors of the intercept.
+#: A smaller one would look like noise, so the rows could never tell that it is absent.
+_LEAST_CLAIMED = 10
 _SETTLED = 0.05  # by which a term's probability may move in the last round
 _STILL = 1e-4  # the share of the loss, and of 500 nats more, by which the means may move in it
 
@@ -66,13 +68,17 @@ class Cavities(NamedTuple):
 def propagate_expectations(
     posterior: Posterior, n_rounds: int, to_claim: bool = False
 ) -> Posterior:
-    """Run rounds until the log-odds stand still: for a prediction, or to claim probabilities."""
+    """Run at most `n_rounds`, until the probabilities and the log-odds stand still.
+
+    For a prediction, the prior allows that nearly all terms matter a little. `to_claim` takes the
+    prior in which most are absent, whose inclusion probabilities can be reported.
+    """
     if not posterior.estimates:
         return posterior
     terms, posterior = posterior.terms, posterior.at_mode(2 * _STEPS)
     clusters, damping = [term.columns for term in terms[1:]], _Damping(terms)
     inclusions = np.array([estimate.inclusion for estimate in posterior.with_intercept])
-    least = _TELLING / posterior.outcomes.information if to_claim else None
+    least = _LEAST_CLAIMED / posterior.outcomes.information if to_claim else None
     for i in range(n_rounds):
         if i % _ROUNDS_PER_REPLICA == 0:
             shares = shares_in_model(posterior)
@@ -97,7 +103,11 @@ def propagate_expectations(
 
 
 class _Damping:
-    """Each term moves part of the way to its wanted V, and less far once it has turned round."""
+    """Moves each term's log V a share of the way to the wanted one.
+
+    Like terms can take turns to explain the rows, and would swing for ever. So the share is halved
+    when a term's move changes its sign, and grows again while it does not.
+    """
 
     def __init__(self, terms: Terms) -> None:
         self._terms, self._lengths, self._last = terms, np.full(len(terms), 0.7), np.zeros(1)
@@ -112,9 +122,10 @@ class _Damping:
 
 
 def _cavities(posterior: Posterior, shares: Array) -> Cavities:
-    """At the mode, θ = g / (h + 1/V). A Newton step makes up for not being quite there.
+    """Take each coefficient's prior out of the posterior. `shares` (p, 1) scale its hessian.
 
-    Under a monotone penalty that step would leave the allowed set, and the mode is sought longer.
+    The mode is θ = g / (h + 1/V), which gives g. One Newton step first makes up for not being quite
+    at the mode. It would leave the set that a monotone penalty allows, so it is then left out.
     """
     terms, curvature = posterior.terms, posterior.curvature
     means, variances = posterior.means, posterior.prior_variances
@@ -184,7 +195,7 @@ def _beyond_quadratic(posterior: Posterior, cavities: Cavities) -> Array:
 def _with_verdicts(
     posterior: Posterior, cavities: Cavities, log_factors: Logs, odds: Array
 ) -> Posterior:
-    """Note each term's evidence, probability, gain and cost."""
+    """Note in each `Estimate` its Bayes factors, inclusion probability, gain and cost."""
     terms, means, outcomes = posterior.terms, posterior.means, posterior.outcomes
     inclusions = np.minimum(chances_of(log_factors, odds).sum(axis=(1, 2)), 1)
     gains = terms.sums(cavities.hessians * means**2) / 2

@@ -22,7 +22,7 @@ from .query import MAX_QUERY_CELLS, QueryTooLargeError
 from .rooting import lay_out_as, order_by_counts, rooted_families
 from .shrinkage import choose_shrinkages
 from .smoothing import SMOOTHINGS, Smoother, SufficientStatistics
-from .strengths import link_strengths
+from .strengths import corrected_information, link_strengths
 from .structure import Structure, align, by_entropy
 from .terms import TermTable, centre_terms, intercept_of, terms_in_tree
 
@@ -56,6 +56,7 @@ __all__ = [
     "check_n_trees",
     "check_order",
     "choose_shrinkages",
+    "corrected_information",
     "fit_gaussian",
     "intercept_of",
     "lay_out_as",

@@ -5,7 +5,7 @@ from .encoding import TrainingRows, encode_table
 from .groups import design_effects_of, read_groups
 from .options import ColumnOptions, encoder_for_marginals
 from .order import learn_orders, with_numbers_in_order
-from .plan import Capacity
+from .plan import Capacity, Planner
 from .stream import add_batch_to_columns
 from .suspects import placeholders
 from .target import read_target, target_name
@@ -13,6 +13,7 @@ from .target import read_target, target_name
 __all__ = [
     "Capacity",
     "ColumnOptions",
+    "Planner",
     "TrainingRows",
     "add_batch_to_columns",
     "design_effects_of",

@@ -1,31 +1,197 @@
-"""Learn one column from its cells, and say what the user should hear of."""
+"""Learn one column: tally its values, make the levels that its plan says, and note what is odd."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import datetime as dt
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from .._encoding import FEW_VALUES, Column
-from .._kernels import Codes, Counts, Weights
+from .._encoding import (
+    FARTHEST,
+    FEW_VALUES,
+    UNTESTED,
+    Column,
+    ValuesColumn,
+    check_edges,
+    even_grid,
+    find_grid,
+    fit_within_bin,
+    given_bins,
+    reaching_every_bin,
+    shaped_bins,
+)
+from .._kernels import Array, Codes, Counts, Mask, Positions, Weights
+from .._model import MAX_ORDERED, SURE_LEVELS
 from .._tables import (
+    ORDERED_KINDS,
     AmbiguousTextError,
     Cells,
     Form,
-    IntegerTally,
     TextForm,
     among_labels,
+    named_zone,
+    objects,
     ordered_values_in,
     unparsed_note,
+    zone_name,
 )
-from .plan import Planner
-from .reading import FREQUENT, Plan, Tally, column_of, tally_cells
-from .request import Request
+from .options import Request
 from .suspects import placeholder_note
 
+#: So few values are never binned, unless `n_bins` says otherwise.
+FEWEST_BINS = 5
+
+#: Values *repeat* if no larger share of the rows has one of its own. That is also the share of
+#: later rows whose value would be new.
+_MOST_SINGLES = 0.1
+
+FREQUENT = 10  # rows that a label needs to be learnt from; an identifier has fewer
+DENSE = 0.8  # the share of a range that values must fill, to be taken for all of it
+
 _NOTABLE_SHARE = 0.05  # of the rows; pooling fewer loses a few hundredths of a nat
+
+
+class Tally(NamedTuple):
+    """A training column's m sorted distinct values."""
+
+    values: Array
+    weights: Counts  # (m, 1), or (m, classes)
+    seen: Counts  # (m,) in how many independent rows
+    has_missing: bool
+    zone: dt.tzinfo | None = None
+
+    @property
+    def share_seen_once(self) -> float:
+        """The chance that one more row would bring a new value, by Good and Turing's rule."""
+        return float(self.seen[self.seen < 1.5].sum() / self.seen.sum()) if len(self.seen) else 0.0
+
+    @property
+    def repeats(self) -> bool:
+        """Whether a new value would be rare."""
+        return self.share_seen_once <= _MOST_SINGLES
+
+    def on_whole_grid(self, most: int) -> Tally:
+        """Add the values that did not occur, if the others fill enough of the grid between them.
+
+        Where many are seen only once, more of the grid is empty by chance.
+        """
+        grid = even_grid(self.values)
+        positions = grid.positions(self.values)
+        span, least = positions[-1] - positions[0] + 1, DENSE if self.repeats else DENSE / 2
+        if span > min(len(positions) / least, most) or (np.diff(positions) < 1).any():
+            return self
+        places = (positions - positions[0]).astype(np.intp)
+        values = grid.values(positions[0] + np.arange(span))
+        weights, seen = np.zeros((len(values), self.weights.shape[1])), np.zeros(len(values))
+        values[places], weights[places], seen[places] = self.values, self.weights, self.seen
+        return self._replace(values=values, weights=weights, seen=seen)
+
+
+class Plan(NamedTuple):
+    """How one column is read."""
+
+    n_bins: int  # or 0, for a level for each value
+    n_apart: int = 0  # the most values that get a level, or a bin beyond the others, of their own
+    fills_grid: bool = False  # whether the numbers between those seen get levels too
+
+
+def column_of(plan: Plan, request: Request, tally: Tally) -> Column:
+    """Learn a column."""
+    is_ordered = tally.values.dtype.kind in ORDERED_KINDS and len(tally.values) > 0
+    if request.treatment == "bins" and len(tally.values) and not is_ordered:
+        raise ValueError(
+            "categorical_features, n_bins or bin_edges asks to bin it, but it is "
+            "not numbers or dates"
+        )
+    declared = request.declared
+    if plan.n_bins:
+        column = _learn_bins(plan, request, tally)
+    else:
+        whole = tally.on_whole_grid(plan.n_apart) if plan.fills_grid else tally
+        column = _learn_labels(plan.n_apart, request, whole)
+        has_order = declared.is_in_order if declared else is_ordered and request.reads_text
+        if has_order and not len(column.pooled):
+            column = replace(column, order=UNTESTED)
+    has_missing = bool(tally.has_missing or (declared and declared.has_missing))
+    missing_is_level = (request.missing_is_level and has_missing) or not len(column.known)
+    return replace(column, missing_is_level=missing_is_level, zone=tally.zone)
+
+
+def _learn_bins(plan: Plan, request: Request, tally: Tally) -> Column:
+    values, weights = tally.values, tally.weights.sum(axis=1)
+    n_bins = min(plan.n_bins, len(values)) if request.edges is None else len(request.edges) - 1
+    if n_bins > MAX_ORDERED:
+        raise ValueError(
+            f"it would have {n_bins:,} bins, and the limit is {MAX_ORDERED:,}. "
+            "Lower n_bins or bin_edges"
+        )
+    grid = find_grid(values, tally.zone)
+    if request.edges is not None:
+        edges = check_edges(request.edges, values, tally.zone)
+        medians = given_bins(values, weights, edges)
+    else:
+        positions = np.clip(grid.positions(values), -FARTHEST, FARTHEST)
+        apart = _commonest_repeated(tally.seen, tally.seen, plan.n_apart)
+        edges, medians = shaped_bins(values, tally.weights, positions, plan.n_bins, apart)
+    within_bin = fit_within_bin(reaching_every_bin(grid, edges), edges, values, weights, tally.seen)
+    return ValuesColumn(medians, edges=edges, within_bin=within_bin)
+
+
+def _learn_labels(most: int, request: Request, tally: Tally) -> Column:
+    labels, weights, seen = tally.values, tally.weights.sum(axis=1), tally.seen
+    rarest = float(weights[weights > 0].min(initial=1))
+    if request.declared is not None:
+        places, labels = _declared_places(request.declared.levels, labels), request.declared.levels
+        weights, seen = (np.bincount(places, x, len(labels)) for x in (weights, seen))
+    if request.fixes_labels:
+        return Column(labels, rarest=rarest)
+    is_id = len(tally.values) >= FREQUENT and tally.share_seen_once > 0.5
+    if len(labels) > min(most, SURE_LEVELS):  # also a customer's number, which a few rows share
+        is_id = is_id or bool(seen[seen < FREQUENT].sum() > seen.sum() / 2)
+    if len(labels) <= most:
+        return Column(labels, identifies=is_id, rarest=rarest)
+    kept = _commonest_repeated(weights, seen, most - 1)
+    shares = np.where(weights[~kept] > 0, weights[~kept], rarest / 2)
+    return Column(
+        labels[kept],
+        pooled=labels[~kept],
+        shares=shares / shares.sum(),
+        identifies=is_id,
+        rarest=rarest,
+    )
+
+
+def _declared_places(declared: Array, values: Array) -> Positions:
+    places = Column(declared).find(values)
+    if (places < 0).any():
+        unknown = objects(values[places < 0])[:5].tolist()
+        raise ValueError(f"it holds {unknown}, which are not among its declared categories")
+    return places
+
+
+def _commonest_repeated(weights: Weights, seen: Counts, most: int) -> Mask:
+    """Mark the heaviest values, but none seen once, which says nothing about another row."""
+    is_kept = np.zeros(len(weights), bool)
+    is_kept[np.argsort(-weights.round(9), kind="stable")[:most]] = True
+    return is_kept & (seen > 1 + 1e-9)
+
+
+def tally_cells(
+    cells: Cells, weights: Weights, seen: Counts, classes: Codes | None = None
+) -> Tally:
+    """Add up each value's rows, which stand for `seen` independent ones each."""
+    n_classes = 1 if classes is None else int(classes.max()) + 1
+    places = (cells.picks + 1) * n_classes + (0 if classes is None else classes)
+    counts = np.bincount(places, weights, (len(cells.values) + 1) * n_classes)
+    of_missing, of_values = counts[:n_classes], counts[n_classes:].reshape(-1, n_classes)
+    if seen is weights:
+        seen = of_values.sum(axis=1)
+    else:
+        seen = np.bincount(cells.picks + 1, seen, len(cells.values) + 1)[1:]
+    zone = named_zone(zone_name(cells.zone))
+    return Tally(cells.values, of_values, seen, bool(of_missing.any()), zone)
 
 
 class Values(NamedTuple):
@@ -81,29 +247,3 @@ def _pooling_note(column: Column, tally: Tally) -> str | None:
         f"{len(lost):,} frequent labels, on {lost.sum() / tally.seen.sum():.0%} of the rows, share "
         "one level, so what they say about other columns is lost; raise max_categories"
     )
-
-
-def small_integer_columns(
-    tally: IntegerTally, requests: Sequence[Request], planner: Planner
-) -> dict[int, Column]:
-    """Learn the columns of plain labels in one pass. Equal columns share one object."""
-    shared: dict[tuple[int, bytes, bool], Column] = {}
-    columns = {}
-    # What a plan makes of a few values that all repeat does not depend on their counts.
-    repeats = np.where(tally.counts > 0, tally.counts, 2).min(axis=1, initial=2) >= 2
-    for j, (request, present) in enumerate(zip(requests, tally.counts > 0)):
-        if request.declared is not None or request.treatment == "bins":
-            continue
-        key = (id(request), present.tobytes(), tally.has_missing[j])
-        if (column := shared.get(key) if repeats[j] else None) is None:
-            counts = tally.counts[j, present]
-            of_column = Tally(tally.values[present], counts[:, None], counts, tally.has_missing[j])
-            column = column_of(planner.plan_column(request, of_column), request, of_column)
-        is_plain = column.edges is None and not len(column.pooled)
-        if is_plain and not placeholder_note(
-            column, tally.values[present], tally.counts[j, present]
-        ):
-            columns[j] = column
-            if repeats[j]:
-                shared[key] = column
-    return columns

@@ -1,7 +1,16 @@
-"""From a table to its encoder: copies, then each column's plan, then its levels."""
+"""From a table to its encoder and its codes.
+
+Take 500 patients who each appear four times, with an age, a town and a weight.
+
+1. The *duplicates* are found, so the table counts as 500 independent rows.
+2. Each column is planned by itself: about √500 bins for age and weight, and a level for each town.
+3. The plans are revised together: age gets a level a year, if that predicts some other column.
+4. Every cell is replaced by the number of its level.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,14 +22,12 @@ from .._encoding import Column, Encoder, warn_of
 from .._kernels import Codes, Weights
 from .._parallel import each
 from .._tables import IntegerTally, Names, Table, in_only_name, tally_integers
-from .columns import Values, learn_column, small_integer_columns, values_of
+from .columns import Plan, Tally, Values, column_of, learn_column, values_of
 from .duplicates import find_design_effects
 from .missing import depends_on_class, with_joint_missing_levels
-from .options import ColumnOptions
+from .options import ColumnOptions, Request
 from .plan import Capacity, FirstReading, Planner
-from .reading import Plan, column_of
-from .request import Request
-from .suspects import totals_note
+from .suspects import placeholder_note, totals_note
 
 _LONG = 30_000  # rows, from which a column takes longer in NumPy than in Python, and suits a thread
 
@@ -41,11 +48,12 @@ class TrainingRows:
 
     @cached_property
     def seen(self) -> Weights:
-        """The independent rows that each stands for."""
+        """The (n,) number of independent rows that each stands for: 1/4 for one of four copies."""
         return self.weights if self.design_effects is None else self.weights / self.design_effects
 
     @property
     def n_independent(self) -> float:
+        """The total weight, divided by the mean design effect."""
         if self.design_effects is None:
             return float(self.weights.sum())
         return float(self.weights.sum() ** 2 / (self.weights * self.design_effects).sum())
@@ -74,17 +82,19 @@ def encode_table(
 ) -> tuple[Encoder, Sample]:
     """Learn the columns, and return them with the rows' codes."""
     table, names = rows.table, rows.names
-    integers = tally_integers(table, rows.weights)
+    integers = tally_integers(table, rows.weights)  # None, unless all cells are small integers
     cells = capacity.largest_table(_most_values(rows, integers), len(names))
     if options.handle_duplicates == "auto":
-        rows = replace(
-            rows, design_effects=find_design_effects(table, rows.weights, rows.classes, cells)
-        )
-    planner, requests = (
-        options.planner(capacity, rows.n_independent),
-        options.requests(table, names),
-    )
-    is_incomplete = _asks_for_missing_levels(rows, requests, integers, options)
+        design_effects = find_design_effects(table, rows.weights, rows.classes, cells)
+        rows = replace(rows, design_effects=design_effects)
+
+    requests, gaps = options.requests(table, names), {}
+    if options.handle_missing == "auto":
+        gaps = _gaps_tell_the_class(rows, integers)
+    for j in (j for j, tells in gaps.items() if tells):
+        requests[j] = requests[j]._replace(missing_is_level=True)
+
+    planner = Planner(capacity, rows.n_independent, options.level_cap)
     notes: dict[Any, str | None] = dict.fromkeys(names)
 
     def learn(j: int, plan: Plan | None = None) -> Column:
@@ -94,25 +104,26 @@ def encode_table(
             column, notes[names[j]] = learn_column(plan, requests[j], values, options.sure_levels)
         return column
 
-    is_quick = integers is not None and rows.design_effects is None
-    quick = small_integer_columns(integers, requests, planner) if integers and is_quick else {}
-    mapped = each if table.n_rows >= _LONG else map
-    others = [j for j in range(len(names)) if j not in quick]
-    first = quick | dict(zip(others, mapped(learn, others)))
-    columns = [first[j] for j in range(len(names))]
+    known = {}
+    if integers and rows.design_effects is None:
+        known = _small_integer_columns(integers, requests, planner)
+    others = [j for j in range(len(names)) if j not in known]
+    known |= zip(others, (each if table.n_rows >= _LONG else map)(learn, others))
     handle_missing = options.handle_missing.replace("auto", "marginalize")
+    columns = [known[j] for j in range(len(names))]
     encoder = Encoder(columns, names, table.schema(), handle_missing, options.handle_unknown)
 
-    revised = _revised_plans(planner, rows, requests, encoder)
+    revised = _revise_plans(planner, rows, requests, encoder)
     columns = [learn(j, revised[j]) if j in revised else column for j, column in enumerate(columns)]
     design_effect = max(float(rows.weights.sum() / rows.n_independent), 1.0)
     encoder = replace(encoder, columns=columns, design_effect=design_effect)
-    if is_incomplete:
+    if not all(gaps.values()):
         encoder = with_joint_missing_levels(encoder, rows.with_classes(encoder))
+
     if len(names) == 1 and (note := in_only_name(names[0])):
         notes[names[0]] = note
     for j, plan in revised.items():
-        notes[names[j]] = notes[names[j]] or _crowding_note(plan, rows.table.cells(j).values)
+        notes[names[j]] = notes[names[j]] or _crowding_note(plan, table.cells(j).values)
     warn_of({name: note for name, note in notes.items() if note} | totals_note(encoder, table))
     return encoder, rows.sample(encoder)
 
@@ -128,28 +139,48 @@ def _most_values(rows: TrainingRows, integers: IntegerTally | None) -> int:
     return widest
 
 
-def _asks_for_missing_levels(
-    rows: TrainingRows,
-    requests: list[Request],
-    integers: IntegerTally | None,
-    options: ColumnOptions,
-) -> bool:
-    """Change the requests where being missing depends on the class. Tell whether any is left."""
-    if options.handle_missing != "auto" or rows.classes is None:
-        return False
-    is_any_left = False
-    for j in np.flatnonzero(integers.has_missing).tolist() if integers else range(len(requests)):
-        is_missing = rows.table.cells(j).picks < 0
-        if depends_on_class(is_missing, rows.seen, rows.classes, len(requests)):
-            requests[j] = requests[j]._replace(missing_is_level=True)
-        else:
-            is_any_left |= bool(is_missing.any())
-    return is_any_left
+def _gaps_tell_the_class(rows: TrainingRows, integers: IntegerTally | None) -> dict[int, bool]:
+    """Tell, for each column that has missing values, whether being missing depends on the class."""
+    if rows.classes is None:
+        return {}
+    n_columns, result = rows.table.n_columns, {}
+    for j in np.flatnonzero(integers.has_missing).tolist() if integers else range(n_columns):
+        if (is_missing := rows.table.cells(j).picks < 0).any():
+            result[j] = depends_on_class(is_missing, rows.seen, rows.classes, n_columns)
+    return result
 
 
-def _revised_plans(
+def _small_integer_columns(
+    tally: IntegerTally, requests: Sequence[Request], planner: Planner
+) -> dict[int, Column]:
+    """Learn the columns of plain labels in one pass. Equal columns share one object."""
+    shared: dict[tuple[int, bytes, bool], Column] = {}
+    columns = {}
+    # What a plan makes of a few values that all repeat does not depend on their counts.
+    repeats = np.where(tally.counts > 0, tally.counts, 2).min(axis=1, initial=2) >= 2
+    for j, (request, present) in enumerate(zip(requests, tally.counts > 0)):
+        if request.declared is not None or request.treatment == "bins":
+            continue
+        key = (id(request), present.tobytes(), tally.has_missing[j])
+        if (column := shared.get(key) if repeats[j] else None) is None:
+            counts = tally.counts[j, present]
+            of_column = Tally(tally.values[present], counts[:, None], counts, tally.has_missing[j])
+            column = column_of(planner.plan_column(request, of_column), request, of_column)
+        is_plain = column.edges is None and not len(column.pooled)
+        if is_plain and not placeholder_note(
+            column, tally.values[present], tally.counts[j, present]
+        ):
+            columns[j] = column
+            if repeats[j]:
+                shared[key] = column
+    return columns
+
+
+def _revise_plans(
     planner: Planner, rows: TrainingRows, requests: list[Request], encoder: Encoder
 ) -> dict[int, Plan]:
+    """Return the plans that change once the columns are looked at together."""
+
     def codes(j: int, plan: Plan) -> Codes:
         values = rows.values(j, requests[j])
         column = replace(column_of(plan, requests[j], values.tally), form=values.form)

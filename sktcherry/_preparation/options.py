@@ -1,11 +1,11 @@
-"""Read the estimators' parameters for column handling."""
+"""What the estimators' parameters and a column's dtype ask of it, before its values are seen."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,9 +20,41 @@ from .._tables import (
     objects,
     read_cells,
 )
-from .plan import Capacity, Planner
-from .reading import declared_levels
-from .request import Declared, Request
+
+
+class Request(NamedTuple):
+    """The user's word on one column."""
+
+    #: "guess", "labels", "bins", or "numbers": bins if there are more values than bins.
+    treatment: str
+    missing_is_level: bool
+    n_bins: int | None = None
+    edges: Array | None = None
+    declared: Declared | None = None
+
+    @property
+    def reads_text(self) -> bool:
+        """Whether numbers and dates that are held as text are to be read as such."""
+        return self.treatment != "labels"
+
+    @property
+    def fixes_bins(self) -> bool:
+        """Whether any bins are not ours to choose."""
+        return self.n_bins is not None or self.edges is not None
+
+    @property
+    def fixes_labels(self) -> bool:
+        """Whether `categories` lists them."""
+        return self.declared is not None and self.declared.by_user
+
+
+class Declared(NamedTuple):
+    """Levels that `categories` or a dtype lists."""
+
+    levels: Array
+    by_user: bool = False
+    has_missing: bool = False
+    is_in_order: bool = False
 
 
 @dataclass(frozen=True)
@@ -41,12 +73,12 @@ class ColumnOptions:
     @property
     def sure_levels(self) -> int:
         """The number of values up to which each keeps a level, however rare it is."""
-        return SURE_LEVELS if isinstance(self.max_categories, str) else int(self.max_categories)
+        return self.level_cap or SURE_LEVELS
 
-    def planner(self, capacity: Capacity, n_rows: float) -> Planner:
-        """Return what plans the columns of a table with so many independent rows."""
-        is_auto = isinstance(self.max_categories, str)
-        return Planner(capacity, n_rows, None if is_auto else int(self.max_categories))
+    @property
+    def level_cap(self) -> int | None:
+        """`max_categories`, or None for "auto"."""
+        return None if isinstance(self.max_categories, str) else int(self.max_categories)
 
     def requests(self, table: Table, names: Names) -> list[Request]:
         """Return what is asked of each column."""
@@ -156,3 +188,9 @@ def _by_dtype(request: Request, levels: Array, is_ordered: bool | None) -> Reque
     on_scale = request.reads_text and (len(levels) > 2 if is_ordered is None else is_ordered)
     declared = declared_levels(levels, keep_order=bool(is_ordered) or on_scale)
     return request._replace(treatment="labels", declared=Declared(declared, is_in_order=on_scale))
+
+
+def declared_levels(levels: Array, keep_order: bool) -> Array:
+    """Normalize a list of levels, leaving out any that means missing."""
+    values, picks, _ = read_cells(levels)
+    return values[list(dict.fromkeys(picks[picks >= 0].tolist()))] if keep_order else values

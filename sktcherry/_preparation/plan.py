@@ -33,8 +33,8 @@ from .._model import (
     affordable_levels,
 )
 from .._tables import ORDERED_KINDS
-from .reading import DENSE, FEWEST_BINS, Plan, Tally
-from .request import Request
+from .columns import DENSE, FEWEST_BINS, Plan, Tally
+from .options import Request
 
 _FINE_BINS = 128  # for a column's own effect on a target; its basis takes time in their cube
 _FINE_LABELS = 8192  # for the same, where each costs one coefficient
@@ -49,11 +49,18 @@ _LOST_PARENT = 0.5  # nats a row, for levels that leave a table no room; few par
 
 
 class Capacity(NamedTuple):
-    """What an estimator's tables afford its columns."""
+    """What an estimator's tables afford its columns.
+
+    A default tree of order 3 has tables of 3 columns. Its held-out search and its smoothing
+    tolerate thin cells, and it may leave a table narrower. With criterion="likelihood" neither is
+    so, and the columns get fewer levels.
+    """
 
     width: int  # columns in a table
-    is_careful: bool  # whether a held-out search and kernel smoothing make thin cells harmless
-    is_rigid: bool  # whether the tables must be made at their full width
+    tolerates_thin_cells: (
+        bool  # whether a held-out search and kernel smoothing make thin cells harmless
+    )
+    needs_full_width: bool  # whether the tables must be made at their full width
     n_trees: int = 1  # that share the memory
     most_bins: int = MAX_LEVELS  # from which the estimator gains no more
     #: None, or how the columns meet a target: inside "clusters", or each with its own "effect".
@@ -87,7 +94,7 @@ class Planner:
     most_labels: int = MAX_LEVELS  # under "auto"
 
     def plan_column(self, request: Request, tally: Tally) -> Plan:
-        """Plan a column by itself."""
+        """Plan a column by itself: bins for many numbers, and otherwise a level for each label."""
         if self._wants_bins(request, tally):
             return Plan(self._n_bins(request))
         most, n_labels = self.max_categories or self.most_labels, len(tally.values)
@@ -99,15 +106,17 @@ class Planner:
         return Plan(n_bins=0, n_apart=most)
 
     def plan_by_value(self, request: Request, tally: Tally, most: int) -> Plan:
-        """Plan a level for each value or, if a new one needs a density, a bin for each.
+        """Plan a level for each value of a numeric column, or else a bin for each common value.
 
-        It needs none if it would be rare, or is on a grid of levels. Nor does a new whole number,
-        which may be a code, and is then charged as any unseen label is.
+        A level holds one value, so a number that training never saw has no probability there. That
+        does no harm if new numbers are rare, if the values fill their grid, as ages do, or if they
+        are whole numbers that may be codes. Other columns, such as prices, keep bins, which have a
+        density.
         """
         values = tally.values
         could_be_codes = values.dtype.kind in "iuf" and not (values % 1).any()
-        needs_none = tally.repeats or could_be_codes or tally.on_whole_grid(most) is not tally
-        if len(values) <= most and needs_none:
+        levels_suffice = tally.repeats or could_be_codes or tally.on_whole_grid(most) is not tally
+        if len(values) <= most and levels_suffice:
             return Plan(n_bins=0, n_apart=most, fills_grid=True)
         n_bins = self._n_bins(request)
         return Plan(n_bins, n_apart=max(most - n_bins, 0) // 2)  # each may split another bin in two
@@ -137,29 +146,40 @@ class Planner:
         return self.max_categories or SURE_LEVELS
 
     @property
-    def _most_numbers(self) -> int:
+    def _most_numeric_levels(self) -> int:
         """The most levels that numeric columns may all have at first."""
-        width, is_careful, is_rigid, *_ = self.capacity
+        width, tolerates_thin_cells, needs_full_width, *_ = self.capacity
         if self.capacity.target == "effect":
             return MAX_LEVELS
-        cells = AUTO_CLUSTER_CELLS if is_careful else _PLAIN_CELLS
-        affordable = int(cells ** (1 / width) + 1e-9) if is_rigid else SURE_LEVELS
+        cells = AUTO_CLUSTER_CELLS if tolerates_thin_cells else _PLAIN_CELLS
+        affordable = int(cells ** (1 / width) + 1e-9) if needs_full_width else SURE_LEVELS
         return min(affordable, SURE_LEVELS)
 
     def _n_bins(self, request: Request) -> int:
+        """Return the bins that a column starts with: √n, or fewer where cells must be filled."""
         capacity, n_rows = self.capacity, self.n_rows
         if request.n_bins:
             return request.n_bins
         if capacity.target == "effect":
             return int(np.clip(2 * n_rows**0.5, FEWEST_BINS, _FINE_BINS))
-        # A fit that is not careful needs a few rows in each cell.
+        # A fit that cannot tolerate thin cells needs a few rows in each cell.
         wanted = (
-            n_rows**0.5 if capacity.is_careful else levels_per_axis(n_rows, max(capacity.width, 2))
+            n_rows**0.5
+            if capacity.tolerates_thin_cells
+            else levels_per_axis(n_rows, max(capacity.width, 2))
         )
-        most = min(self._most_numbers, _CLASS_BINS if capacity.target else capacity.most_bins)
+        most = min(
+            self._most_numeric_levels, _CLASS_BINS if capacity.target else capacity.most_bins
+        )
         return max(round(min(wanted, most)), FEWEST_BINS)
 
     def _wants_bins(self, request: Request, tally: Tally) -> bool:
+        """Tell whether an ordered column gets bins, and not a level for each value.
+
+        Heights do, since most rows have a value that no other has. Ratings do not, since they
+        repeat. Past the levels that the tables afford, whole numbers stay levels only if they look
+        like codes 0, 1, ...
+        """
         values = tally.values
         if (
             request.treatment == "labels"
@@ -173,7 +193,7 @@ class Planner:
             return False
         if request.treatment == "numbers" and request.fixes_bins:
             return True
-        if not tally.repeats or len(values) <= self._most_numbers:
+        if not tally.repeats or len(values) <= self._most_numeric_levels:
             return not tally.repeats
         if request.treatment == "numbers" or values.dtype.kind in "Mm" or (values % 1).any():
             return True
@@ -181,19 +201,21 @@ class Planner:
         return len(values) > FEW_VALUES and not like_codes
 
     @property
-    def _tight_width(self) -> int:
-        """The columns that must fit one table. A search that may choose needs room for two."""
-        return self.capacity.width if self.capacity.is_rigid else 2
+    def _needed_width(self) -> int:
+        """The number of columns that must fit one table. A search that may choose needs two."""
+        return self.capacity.width if self.capacity.needs_full_width else 2
 
     def _pool_labels(self, columns: Sequence[Column], cells: float) -> dict[int, Plan]:
         """Pool the rarer labels, until the widest columns fit one table."""
         capacity = self.capacity
         if capacity.target == "effect":
             return {}
-        if capacity.is_rigid and not capacity.is_careful:  # which needs rows in the cells
+        if (
+            capacity.needs_full_width and not capacity.tolerates_thin_cells
+        ):  # which needs rows in the cells
             cells = min(cells, self.n_rows)
         levels = [column.n_levels for column in columns]
-        most = max(affordable_levels(levels, self._tight_width, cells), SURE_LEVELS)
+        most = max(affordable_levels(levels, self._needed_width, cells), SURE_LEVELS)
         return {
             j: Plan(n_bins=0, n_apart=most)
             for j, column in enumerate(columns)
@@ -201,17 +223,21 @@ class Planner:
         }
 
     def _finer_plans(self, first: FirstReading, cells: float) -> list[tuple[int, Plan]]:
-        """List the finer plans that are worth a try, for the columns whose bins are ours."""
+        """List the finer plans that are worth a try, as (column, plan).
+
+        A column whose bins the user has not fixed may get a level for each value, if most of its
+        values repeat, or √n bins, if it started with fewer.
+        """
         capacity, columns = self.capacity, first.columns
-        has_partner = capacity.is_careful and min(capacity.width, len(columns)) > 1
+        has_partner = capacity.tolerates_thin_cells and min(capacity.width, len(columns)) > 1
         if not (capacity.target == "effect" if capacity.target else has_partner):
             return []
-        is_open = [
+        is_refinable = [
             isinstance(column, ValuesColumn) and not request.fixes_bins
             for column, request in zip(columns, first.requests)
         ]
         repeating = {}
-        for j in np.flatnonzero(is_open).tolist():
+        for j in np.flatnonzero(is_refinable).tolist():
             tally = first.tally(j)
             if tally.share_seen_once < 0.5 and len(tally.values) > len(columns[j].labels):
                 repeating[j] = tally
@@ -223,7 +249,7 @@ class Planner:
         most = (
             MAX_ORDERED
             if capacity.target
-            else affordable_levels(wanted or [1], self._tight_width, cells)
+            else affordable_levels(wanted or [1], self._needed_width, cells)
         )
         finer = [
             (j, self.plan_by_value(first.requests[j], tally, min(most, MAX_ORDERED)))
@@ -233,20 +259,20 @@ class Planner:
             return finer
         unbounded = [
             MAX_LEVELS if may_grow else column.n_levels
-            for may_grow, column in zip(is_open, columns)
+            for may_grow, column in zip(is_refinable, columns)
         ]
         most = min(affordable_levels(unbounded, min(capacity.width, 3), cells), MAX_ORDERED)
         n_bins = min(round(self.n_rows**0.5), most, capacity.most_bins)
         return finer + [
             (j, Plan(n_bins))
-            for j in np.flatnonzero(is_open).tolist()
+            for j in np.flatnonzero(is_refinable).tolist()
             if n_bins > self._n_bins(first.requests[j])
         ]
 
     def _take_paying(
         self, first: FirstReading, finer: Sequence[tuple[int, Plan]], cells: float
     ) -> dict[int, Plan]:
-        """Take the finer plans that gain more than their penalty, the best first."""
+        """Take the finer plans whose gain passes the module's margin, the best first."""
         sample, columns = first.sample(), [j for j, _ in finer]
         codes = [first.codes(j, plan) for j, plan in finer]
         levels, cards = [int(column.max()) + 1 for column in codes], sample.cards.copy()
@@ -254,7 +280,7 @@ class Planner:
 
         def penalty(i: int) -> float:
             widest = np.sort(np.delete(cards, columns[i]))[::-1][: width - 1].astype(float)
-            if levels[i] * widest[: max(self._tight_width - 1, 2)].prod() > cells:
+            if levels[i] * widest[: max(self._needed_width - 1, 2)].prod() > cells:
                 return _LOST_PARENT
             added = (levels[i] - sample.cards[columns[i]]) * widest[:1].sum()
             return min((1 + added / _CELLS_PER_ERROR) / np.sqrt(self.n_rows), _LOST_PARENT)

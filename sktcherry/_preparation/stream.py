@@ -1,4 +1,13 @@
-"""Take a later batch of a stream into the columns that earlier ones gave."""
+"""Take a later batch of a stream into the columns that earlier ones gave.
+
+Bins never move, since the counts behind them could not be divided again. A column of labels is
+learnt afresh from the tally of the whole stream, so a new label gets a level. A *recoding* says
+where the counts of each old level go. If "oak" arrives between "elm" and "yew":
+
+          elm  oak  yew
+    elm    1    0    0
+    yew    0    0    1
+"""
 
 from __future__ import annotations
 
@@ -20,10 +29,9 @@ from .._encoding import (
 from .._kernels import Array, Codes, Counts, Mask, Weights
 from .._model import MAX_ORDERED, SURE_LEVELS
 from .._tables import Table, brief, objects, read_cells
-from .columns import learn_column, values_of
+from .columns import Tally, learn_column, tally_cells, values_of
+from .options import Request
 from .plan import Planner
-from .reading import Tally, tally_cells
-from .request import Request
 
 _OUTGROWN = 0.1  # the share of a batch outside the bins that shows a drift, and not a tail
 _ROUNDING = 0.02  # of a step, which a 32-bit float may be off
@@ -63,7 +71,7 @@ def add_batch_to_columns(
 def _update_bins(
     old: Column, request: Request, batch: Tally, counts: Counts
 ) -> tuple[Column, str | None]:
-    """The bins stay, and what is inside them learns."""
+    """Keep the bins, and mix the batch into the distribution inside each. Return any note too."""
     assert old.edges is not None
     new = replace(
         old,
@@ -96,10 +104,13 @@ def _update_bins(
 
 
 def _is_off_grid(column: ValuesColumn, values: Array) -> Mask:
-    """Mark values between a column's steps. A column that showed no step has none to miss."""
-    known, given = column.grid.offsets(column.labels), column.grid.offsets(values)
-    has_steps = np.ptp(known) < 0.1 / FRACTION_OF_RANGE and np.allclose(
-        known, known.round(), 0, _ROUNDING
+    """Mark the values between a column's steps, such as 3.25 after a batch of whole numbers.
+
+    A column of unrounded floats showed no step, and so has no such values.
+    """
+    old_weights, given = column.grid.offsets(column.labels), column.grid.offsets(values)
+    has_steps = np.ptp(old_weights) < 0.1 / FRACTION_OF_RANGE and np.allclose(
+        old_weights, old_weights.round(), 0, _ROUNDING
     )
     return has_steps & (np.abs(given - given.round()) > _ROUNDING)
 
@@ -107,7 +118,7 @@ def _is_off_grid(column: ValuesColumn, values: Array) -> Mask:
 def _update_labels(
     old: Column, request: Request, planner: Planner, batch: Tally, counts: Counts
 ) -> tuple[Column, str | None]:
-    """Read the column afresh, from the tally of the whole stream."""
+    """Learn the column afresh, from its `counts` so far and the batch. Return any note too."""
     places, weights = old.find(batch.values), batch.weights[:, 0]
     is_new = places < 0
     has_missing = batch.has_missing or (old.missing_is_level and request.missing_is_level)
@@ -116,29 +127,23 @@ def _update_labels(
             old, missing_is_level=old.missing_is_level or (request.missing_is_level and has_missing)
         )
         undeclared = brief(objects(batch.values[is_new]), 5)
-        return (
-            new,
-            f"{undeclared} are not among the declared categories=, and count as missing"
-            if is_new.any()
-            else None,
-        )
-    if not (
-        is_new.any()
-        or len(old.pooled)
-        or (request.missing_is_level and has_missing > old.missing_is_level)
-    ):
+        warning = f"{undeclared} are not among the declared categories=, and count as missing"
+        return new, warning if is_new.any() else None
+    gains_missing_level = request.missing_is_level and has_missing and not old.missing_is_level
+    if not (is_new.any() or len(old.pooled) or gains_missing_level):
         return old, None
+
     n_labels = len(old.labels)
-    known = np.append(counts[:n_labels], counts[n_labels : n_labels + 1].sum() * old.shares)
-    known += np.bincount(places[~is_new], weights[~is_new], len(known))
+    old_weights = np.append(counts[:n_labels], counts[n_labels : n_labels + 1].sum() * old.shares)
+    old_weights += np.bincount(places[~is_new], weights[~is_new], len(old_weights))
     values = _join_values(old.known, batch.values[is_new])
     declared = request.declared  # by a dtype, which may by now have other levels
     if declared is not None and (Column(declared.levels).find(values) < 0).any():
         request = request._replace(declared=declared._replace(levels=values))
     cells = read_cells(values)
     cells = cells._replace(picks=np.append(cells.picks, -1), zone=old.zone or batch.zone)
-    everything = np.concatenate([known, weights[is_new], [has_missing]])
-    read = values_of(request, cells, everything, everything, None)
+    stream_weights = np.concatenate([old_weights, weights[is_new], [has_missing]])
+    read = values_of(request, cells, stream_weights, stream_weights, None)
     plan = planner.plan_column(request, read.tally)
     if (
         old.is_numeric
@@ -160,7 +165,10 @@ def _join_values(old: Array, new: Array) -> Array:
 
 
 def _recoding(old: Column, new: Column, request: Request, batch: Tally) -> Recoding | None:
-    """Follow each old label to its new level. Pooled labels take their shares with them."""
+    """Follow each old label to its new level. Return None if no level has moved.
+
+    The old pool is divided among the new levels by its labels' shares.
+    """
     shares = np.zeros((old.n_levels, new.n_levels))
 
     def levels_of(values: Array) -> Codes:

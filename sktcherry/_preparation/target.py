@@ -12,7 +12,7 @@ from .._encoding import FEW_VALUES, quantile_bins, warn_of
 from .._kernels import CODE, Array, Codes, Positions, Weights
 from .._model import MAX_LEVELS
 from .._tables import ORDERED_KINDS, Names, among_labels, brief, objects, read_vector
-from .reading import DENSE, FREQUENT
+from .columns import DENSE, FREQUENT
 
 _MOST_BINS = 8  # of a numeric target; each is a class, which costs time and rows
 

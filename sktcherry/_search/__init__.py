@@ -1,6 +1,5 @@
 """From costs to a structure."""
 
-from .exact import is_affordable
 from .greedy import MALVESTUTO, SZANTAI_KOVACS, grow
 from .links import Constrained, Links, Pair, UnmetLinksError, pair_of, unmet_links_named
 from .orders import MOST_PARENTS, BayesianNetwork, OrderSearch
@@ -24,7 +23,6 @@ __all__ = [
     "UnmetLinksError",
     "first_least",
     "grow",
-    "is_affordable",
     "pad_families",
     "pair_of",
     "unmet_links_named",

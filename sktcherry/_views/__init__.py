@@ -1,12 +1,10 @@
 """Summaries, plots, DOT and NetworkX."""
 
 from .drawing import plot, plot_contributions, plot_effect, plot_table
-from .frames import level_index
 from .graphs import to_dot, to_networkx
-from .labels import with_values
-from .results import contribution_table, explained_class, probability_table
+from .labels import level_index, with_values
 from .summary import summary_html, summary_text
-from .tables import TextTable, html_block
+from .tables import TextTable, contribution_table, explained_class, html_block, probability_table
 from .terms import effect_table, term_levels
 
 __all__ = [

@@ -10,8 +10,7 @@ from matplotlib.ticker import StrMethodFormatter
 
 from .._encoding import Column
 from .._kernels import Array, Positions
-from .frames import closed_edges
-from .labels import has_order, level_texts
+from .labels import closed_edges, has_order, level_texts
 
 PLAIN = {"parse_math": False, "usetex": False}  # users' text stays text
 

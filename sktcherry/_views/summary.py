@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import rel_entr
 
 from .._classification import Relevance
 from .._encoding import FAILS, Column
 from .._fitted import Fitted
+from .._kernels import Array
 from .._learning import FittedMixture
 from .._tables import TextForm, objects
 from .drawing import tree_image
 from .labels import display_names, listed, printable, short
-from .marks import component_marks
 from .tables import TextTable, html_block, html_text
 
 _SHOWN_LABELS = 6
 _SHOWN_EDGES = 11
 _SHOWN_LINKS = 10
+
+_MARKS = 3  # per component
 
 
 def summary_text(fitted: Fitted, title: str, max_rows: int | None) -> str:
@@ -107,3 +110,34 @@ def _describe(column: Column) -> list[str]:
     kind = "ordered values" if column.n_ordered else "labels"
     notes += ", like codes" * (column.order == FAILS)
     return [f"{len(column.labels)} {kind}{pool}{notes}", ", ".join(shown)]
+
+
+def component_marks(fitted: Fitted) -> list[list[str]]:
+    """List the columns in which each component diverges most from the whole mixture.
+
+    A row is the component, the column, and its value in the component and overall.
+    """
+    assert isinstance(fitted.model, FittedMixture)
+    names, columns = display_names(fitted), fitted.encoder.columns
+    marginals = [tree.network.marginals for tree in fitted.model.trees]  # [component][column]
+    overall = [fitted.model.weights @ np.array(of_column) for of_column in zip(*marginals)]
+    rows = []
+    for component, of_component in enumerate(marginals):
+        divergences = np.array([rel_entr(p, q).sum() for p, q in zip(of_component, overall)])
+        for j in np.argsort(-divergences, kind="stable")[:_MARKS]:
+            rows.append(
+                [str(component), names[j], *_contrast(columns[j], of_component[j], overall[j])]
+            )
+    return rows
+
+
+def _contrast(column: Column, within: Array, overall: Array) -> list[str]:
+    """Compare medians, or else the shares of the label that the component most favours."""
+    labels = objects(column.categories)
+    if column.is_averaged:
+        running = [shares[: len(column.labels)].cumsum() for shares in (within, overall)]
+        medians = [labels[np.searchsorted(sums, sums[-1] / 2)] for sums in running]
+        if medians[0] != medians[1]:
+            return [f"median {short(median)}" for median in medians]
+    level = rel_entr(within, overall).argmax()
+    return [f"{shares[level]:.0%} {short(labels[level])}" for shares in (within, overall)]

@@ -14,8 +14,7 @@ from .._fitted import Fitted
 from .._kernels import Array, Positions
 from .._tables import objects
 from ..graph._junction_tree import Cluster
-from .frames import level_index
-from .labels import display_names, edge_texts, level_texts, listed, printable
+from .labels import display_names, edge_texts, level_index, level_texts, listed, printable
 from .tables import TextTable
 
 _CELLS_SHOWN = 8  # of each term

@@ -1,20 +1,15 @@
 """Classes whose true probabilities are known, and which fixed budgets would fail to learn."""
 
-from itertools import combinations
-
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
-from sklearn.datasets import load_iris
+from sklearn.datasets import load_iris, load_wine
 from sklearn.linear_model import LogisticRegression
 
 from sktcherry import TCherryClassifier
-from sktcherry._classification.term_costs import held_by_tree
-from sktcherry._search import Search
 
 import families
-import oracles
 
 
 def regret(rng, X, chances, model=None):
@@ -75,23 +70,11 @@ def test_a_rare_class_far_from_the_rest_is_recalled(rng):
     assert TCherryClassifier().fit(X, y).predict(rng.normal(size=(200, 3)) - [0, 9, 0]).mean() > 0.9
 
 
-def test_the_exact_search_holds_the_most_score_that_any_tree_can(rng):
-    scores = {pair: float(rng.integers(1, 50)) for pair in combinations(range(5), 2)}
-
-    def total(clusters):
-        return sum(s for pair, s in scores.items() if any(set(pair) <= set(c) for c in clusters))
-
-    held = held_by_tree(Search(3, "exact"), scores, {})
-    assert total(held) == max(
-        total([(v, *own) for v, own in tree]) for tree in oracles.all_trees(5, 3)
-    )
-
-
-def test_the_two_greedy_algorithms_choose_different_terms():
-    singles = {(0,): 100.0, (1,): 90.0, (2,): 0.0}
-    pairs = {(0, 1): 1.0, (0, 2): 5.0, (1, 2): 4.0}
-    assert held_by_tree(Search(2, "szantai-kovacs"), pairs, singles) == {(0, 2), (1, 2)}
-    assert held_by_tree(Search(2, "malvestuto"), pairs, singles) == {(0, 1), (0, 2)}
+def test_the_algorithm_chooses_the_clusters_around_the_target():
+    X, y = load_wine(return_X_y=True)
+    models = [TCherryClassifier(3, algorithm=a).fit(X, y) for a in ("szantai-kovacs", "malvestuto")]
+    one, other = ({c for c in model.clusters_ if X.shape[1] in c} for model in models)
+    assert one != other
 
 
 def test_a_refitted_cluster_shows_the_gain_of_its_counts():

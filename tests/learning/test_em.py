@@ -79,8 +79,8 @@ def test_drawn_gaps_give_nearly_the_tables_of_exact_em(rng, monkeypatch):
     X = (rng.random((6000, 3)) < 0.15).cumsum(axis=1) % 2.0
     X[rng.random(X.shape) < 0.4] = np.nan
     exact = TCherryJunctionTree(alpha=1).fit(X).query([0, 1, 2]).values
-    monkeypatch.setattr("sktcherry._learning.expectation._FREE_CELLS", 0)
-    monkeypatch.setattr("sktcherry._learning.expectation._CELLS_PER_STEP", 0)
+    monkeypatch.setattr("sktcherry._learning.em._FREE_CELLS", 0)
+    monkeypatch.setattr("sktcherry._learning.em._CELLS_PER_STEP", 0)
     drawn = TCherryJunctionTree(alpha=1).fit(X).query([0, 1, 2]).values
     assert 0 < np.abs(drawn - exact).max() < 0.01
     # Heavy smoothing shows whether the rows count in full.

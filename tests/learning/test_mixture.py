@@ -9,8 +9,8 @@ from sklearn.metrics import adjusted_rand_score
 from sktcherry import TCherryJunctionTree, TCherryMixture
 from sktcherry._counting import Sample
 from sktcherry._learning import mixture as module
-from sktcherry._learning.latent import latent_classes
 from sktcherry._learning.mixture import _Monitor
+from sktcherry._learning.starts import latent_classes
 from sktcherry.datasets import make_tcherry
 
 import oracles
@@ -50,7 +50,7 @@ def test_more_components_than_rows_and_no_smoothing():
 
 @pytest.mark.filterwarnings("ignore:EM was still gaining")
 def test_an_impossible_held_out_row_does_not_stop_em(monkeypatch):
-    monkeypatch.setattr("sktcherry._learning.latent._START_ITERATIONS", 2)
+    monkeypatch.setattr("sktcherry._learning.starts._START_ITERATIONS", 2)
     X = np.vstack(
         [make_tcherry(1000, 10, 2, concentration=0.3, random_state=s).data for s in range(3)]
     )

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from sktcherry import TCherryClassifier, TCherryJunctionTree, TCherryMixture
-from sktcherry._preparation.reading import Tally
+from sktcherry._preparation.columns import Tally
 
 from families import words
 
