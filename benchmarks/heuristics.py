@@ -15,7 +15,7 @@ from itertools import combinations, product
 from pathlib import Path
 from unittest.mock import patch
 
-import mix_densities
+import mixed
 import numpy as np
 import pandas as pd
 from sklearn.metrics import roc_auc_score
@@ -67,16 +67,16 @@ def others(folder):
     """Return splits of the small classification tables, and of the anomaly tables' first halves."""
     tables = [X.assign(y=y) for _, X, y in classification_tables(folder / "classification")]
     for path in sorted((folder / "anomalies").glob("*.csv*")):
-        tables.append(mix_densities.split(pd.read_csv(path), 0.5)[0].iloc[:, :16])
-    return [mix_densities.split(table.sample(frac=1, random_state=0), 0.5) for table in tables]
+        tables.append(mixed.split(pd.read_csv(path), 0.5)[0].iloc[:, :16])
+    return [mixed.split(table.sample(frac=1, random_state=0), 0.5) for table in tables]
 
 
 @cache
 def frames(folder, n_rows):
     """Return so many rows of each mixed table to fit, and others to score."""
-    tables = (mixed_table(folder / "mixed", name) for name in mix_densities.DENSITY.split())
+    tables = (mixed_table(folder / "mixed", name) for name in mixed.DENSITY.split())
     return [
-        mix_densities.split(mix_densities.split(table)[0][: 2 * n_rows], 0.5) for table in tables
+        mixed.split(mixed.split(table)[0][: 2 * n_rows], 0.5) for table in tables
     ]
 
 
@@ -124,7 +124,7 @@ def tree(folder):
     sized = [*frames(folder, 300), *frames(folder, 1500), *frames(folder, 8000)]
     with_noise = [[with_shuffled_columns(X, 30) for X in split] for split in frames(folder, 300)]
     yield from held_out(
-        TCherryJunctionTree(**mix_densities.GAPS), [*sized, *with_noise, *others(folder)]
+        TCherryJunctionTree(**mixed.GAPS), [*sized, *with_noise, *others(folder)]
     )
     for k in (3, 7):
         yield from held_out(TCherryJunctionTree(k), bits(folder, None))
@@ -146,13 +146,13 @@ def text(folder):
     """Score the last column alone, since a number and a label differ in probability."""
     for split in frames(folder, 1500):
         train, test = map(as_text, split)
-        model = TCherryJunctionTree(**mix_densities.GAPS).fit(train)
+        model = TCherryJunctionTree(**mixed.GAPS).fit(train)
         yield {"log-likelihood": -model.surprise(test)[:, -1].mean()}
 
 
 def detector(folder):
     for path in sorted((folder / "anomalies").glob("*.csv*")):
-        train, test = mix_densities.split(mix_densities.split(pd.read_csv(path), 0.5)[0], 0.5)
+        train, test = mixed.split(mixed.split(pd.read_csv(path), 0.5)[0], 0.5)
         is_normal, truth = train.pop("anomaly") == 0, test.pop("anomaly")
         if train.shape[1] > 25 or truth.nunique() < 2:
             continue
@@ -180,9 +180,9 @@ def imputer(folder):
     for table, _ in frames(folder, 2000):
         table = table.dropna(axis=1, how="all")
         gapped = hidden(table)
-        is_number = mix_densities.scored_as_numbers(table)
+        is_number = mixed.scored_as_numbers(table)
         filled = TCherryImputer().fit_transform(gapped)
-        error, accuracy = mix_densities.imputation_errors(
+        error, accuracy = mixed.imputation_errors(
             filled, table, gapped.isna() & table.notna(), is_number
         )
         yield {"error of numbers": -error, "accuracy": accuracy}
@@ -237,7 +237,7 @@ SUITES = {
     "detector": detector,
     "gaps": gaps,
     "mixture": lambda folder: held_out(
-        TCherryMixture(**mix_densities.GAPS), frames(folder, 1500) + bits(folder)
+        TCherryMixture(**mixed.GAPS), frames(folder, 1500) + bits(folder)
     ),
     "large_mixture": large_mixture,
     "imputer": imputer,

@@ -9,7 +9,7 @@ import pytest
 from scipy.special import expit, log_expit, logsumexp
 
 from sktcherry._classification.blanket import _within_strata
-from sktcherry._classification.refit import _scaled
+from sktcherry._classification.refit import _scale
 from sktcherry._counting import Sample
 from sktcherry._logit import Design, Outcomes, Posterior, prior, propagate_expectations, proposals
 
@@ -139,4 +139,4 @@ def test_toning_down_keeps_the_mean_probability_of_separable_classes():
     codes = np.repeat([[0, 0], [1, 1]], [90, 10], axis=0).astype(np.int16)
     posterior = start_on_one_bit(codes).at_mode(50, np.full((2, 1), 100.0))
     assert posterior.row_hessians.sum() < 1
-    assert _scaled(posterior, 0.2).residuals.chances.mean() == pytest.approx(0.1, abs=1e-3)
+    assert _scale(posterior, 0.2).residuals.chances.mean() == pytest.approx(0.1, abs=1e-3)
