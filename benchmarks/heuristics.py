@@ -15,7 +15,6 @@ from itertools import combinations, product
 from pathlib import Path
 from unittest.mock import patch
 
-import mixed
 import numpy as np
 import pandas as pd
 from sklearn.metrics import roc_auc_score
@@ -32,6 +31,7 @@ from sktcherry import (
 from sktcherry.information import information_content
 
 import boosting
+import mixed
 import truths
 from common import (
     arguments,
@@ -75,9 +75,7 @@ def others(folder):
 def frames(folder, n_rows):
     """Return so many rows of each mixed table to fit, and others to score."""
     tables = (mixed_table(folder / "mixed", name) for name in mixed.DENSITY.split())
-    return [
-        mixed.split(mixed.split(table)[0][: 2 * n_rows], 0.5) for table in tables
-    ]
+    return [mixed.split(mixed.split(table)[0][: 2 * n_rows], 0.5) for table in tables]
 
 
 @cache
@@ -123,9 +121,7 @@ def held_out(model, splits):
 def tree(folder):
     sized = [*frames(folder, 300), *frames(folder, 1500), *frames(folder, 8000)]
     with_noise = [[with_shuffled_columns(X, 30) for X in split] for split in frames(folder, 300)]
-    yield from held_out(
-        TCherryJunctionTree(**mixed.GAPS), [*sized, *with_noise, *others(folder)]
-    )
+    yield from held_out(TCherryJunctionTree(**mixed.GAPS), [*sized, *with_noise, *others(folder)])
     for k in (3, 7):
         yield from held_out(TCherryJunctionTree(k), bits(folder, None))
 

@@ -45,11 +45,10 @@ SWITCHES = {
         "regrow a subtree": ("_search.moves.Climber._regrow_branches", nothing),
     },
     "beam": {"a wide beam": ("_search.start._beam", partial(_beam, width=1))},
-    "refined_mixed": {"regrow descendants": ("_search.directed._climbed", last)},
+    "refined_mixed": {"regrow descendants": ("_search.directed._climb", last)},
     "tree": {
         "smooth along a scale": ("_model.shrinkage.BANDWIDTHS", (0.0,)),
-        "pool strengths": ("_model.shrinkage._POOLING", 0),
-        "try no kernel": ("_model.shrinkage._BackoffOrder._or_direct", last),
+        "choose the strengths again": ("_model.shrinkage._SWEEPS", 1),
         "sort the parents": (
             "_model.smoothing.axes_by_usefulness",
             lambda tables, *_: axes_as_they_are(tables),
@@ -85,10 +84,10 @@ SWITCHES = {
         "raise all strengths": ("_learning.mixture._MOST_BIAS_FACTOR", 1),
         "share out on coarse levels": ("_learning.mixture._COARSE_LEVELS", 1000),
         "start from normal distributions": ("_learning.mixture.gaussian_classes", nothing),
-        "soften the responsibilities": ("_learning.mixture._softened", first),
+        "soften the responsibilities": ("_learning.mixture._soften", first),
     },
     "large_mixture": {
-        "round the weights": ("_learning.components._rounded", first),
+        "round the weights": ("_learning.components._round_weights", first),
         "drop negligible responsibilities": ("_learning.components._NEGLIGIBLE", 1e-12),
     },
     "imputer": {
@@ -144,6 +143,6 @@ SWITCHES = {
 }
 SWITCHES["truths"] = SWITCHES["tree"] | {
     "count narrow tables": ("_preparation.duplicates._WIDE", 0),
-    "finer levels": ("_preparation.plan.Planner._finer", lambda *_: []),
+    "finer levels": ("_preparation.plan.Planner._finer_plans", lambda *_: []),
     "fill the grid": ("_preparation.columns.Tally.on_whole_grid", first),
 }

@@ -70,7 +70,7 @@ class _Core:
         # Each class, and all missing values.
         self._rows = np.full((self.n_classes, len(number)), MISSING, CODE)
         self._rows[:, 0] = np.arange(self.n_classes)
-        self._sizes = np.diff(self.structure.layout.offsets) // self.n_classes  # of g's tables
+        self._sizes = np.diff(self.structure.offsets) // self.n_classes  # of g's tables
         flat = np.concatenate([table.ravel() for table in generative.values()])
         self.wanted, _ = self.given_class(flat)  # the marginals of Q
 

@@ -16,7 +16,7 @@ import numpy as np
 from .._counting import Sample
 from .._kernels import Counts, Probabilities, Sizes
 from .._learning import EM, Expectation, Expected, FittedMixture, Stopping
-from .._model import Network, Smoother, SufficientStatistics
+from .._model import Network, Smoother, SufficientStatistics, round_tables
 
 
 @dataclass(frozen=True)
@@ -99,6 +99,9 @@ class Recounter:
         em.maximize([part.expected for part in counted])
         while not em.has_ended:
             em.maximize([part.expected for part in run_pass(em.networks, False)])
+        if self.smoothing == "backoff" and self.alpha == "auto":
+            for network, counts in zip(em.networks, em.counts):
+                round_tables(network.structure, network.log_tables, counts)
         return _result(start, em)
 
 

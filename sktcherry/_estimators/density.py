@@ -338,7 +338,7 @@ class TCherryJunctionTree(TreeViewsMixin, Inference):
         if structure is None:
             tree = learner.fit(sample)
         else:
-            tree = learner.fit_tables(sample, Found(structure))
+            tree = learner.fit_shown(sample, Found(structure))
         return Fitted(with_orders_of(encoder, [tree], sample), tree, sample.total)
 
     def _start_stream(self, table: Table, y: Any, weights: Weights, progress: Progress) -> Fitted:
@@ -385,11 +385,11 @@ class TCherryJunctionTree(TreeViewsMixin, Inference):
         )
         encoder = with_orders_of(encoder, [tree], batch)
         encoder = replace(encoder, design_effect=max(n_samples / n_independent, 1.0))
-        padding = old.padding and old.padding.around(tree)
+        padding = tree.padding or (old.padding and old.padding.around(tree))
         return Fitted(encoder, replace(tree, start=old.start, padding=padding), n_samples)
 
     def _design_effects(self, fitted: Fitted, table: Table, weights: Weights) -> Weights | None:
-        largest_table = float(np.diff(fitted.tree.structure.layout.offsets).max())
+        largest_table = float(np.diff(fitted.tree.structure.offsets).max())
         if self.handle_duplicates == "count":
             return None
         return find_design_effects(table, weights, None, largest_table)

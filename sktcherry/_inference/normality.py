@@ -25,7 +25,7 @@ import numpy as np
 
 from .._encoding import FAILS, UNSEEN, warn_of
 from .._fitted import Fitted
-from .._kernels import BATCH_CELLS, CODE, MISSING, Array, Codes, Logs, Mask
+from .._kernels import BATCH_CELLS, CODE, MISSING, Array, Codes, Logs, Mask, Positions
 from .._model import Network
 from .._tables import Cells, Table
 from .kernel_density import KernelDensity, kernel_density, positions_of
@@ -211,15 +211,19 @@ def _draw_whatever_the_names(network: Network, rng: np.random.Generator) -> Code
     """Draw rows, giving out the random numbers in an order that the tables alone decide."""
     structure = network.structure
     tables = list(zip(structure.families, structure.split(network.log_tables)))
+
+    def levels(parent: int, variable: int) -> Positions:
+        return structure.grids.get((parent, variable), np.arange(structure.cards[parent]))
+
     marks = [np.zeros(card) for card in structure.cards]  # an arbitrary number for each level
     for family, logs in tables:
+        squares = np.exp(2 * logs)
         for axis, v in enumerate(family):
-            marks[v] += (
-                np.exp(2 * np.moveaxis(logs, axis, 0)).reshape(len(marks[v]), -1).sum(axis=1)
-            )
-    orders = [np.argsort(mark.round(9), kind="stable") for mark in marks]
-    moved = [logs[np.ix_(*(orders[v] for v in family))].ravel() for family, logs in tables]
-    by_step = Network(structure.relabel(structure.step_of), np.concatenate(moved))
-    ranks = by_step.complete(np.full((_DRAWS, len(orders)), MISSING, CODE), rng)[0]
-    levels = [order[ranks[:, step]] for order, step in zip(orders, structure.step_of)]
-    return np.column_stack(levels).astype(CODE)
+            marks[v] += np.einsum(squares, range(len(family)), [axis])[levels(v, family[-1])]
+    codes = np.empty((_DRAWS, len(tables)), CODE)
+    for ((*parents, v), logs), uniforms in zip(tables, rng.random(codes.shape).T):
+        order = np.argsort(marks[v].round(9), kind="stable")
+        chances = np.exp(logs[tuple(levels(p, v)[codes[:, p]] for p in parents)])[..., order]
+        running = chances.cumsum(axis=-1)
+        codes[:, v] = order[(running > uniforms[:, None] * running[..., -1:]).argmax(axis=1)]
+    return codes

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from .checks import State
 
 FORMAT_VERSION = 6
@@ -82,14 +84,25 @@ def _from_4(state: State) -> State:
 
 
 def _from_5(state: State) -> State:
-    """Version 5 has arguments that have gone. What they decided is part of the fitted state."""
+    """Version 5 has arguments that have gone, and tables on all levels that are not rounded."""
     gone = {"quantities", "penalty"}
     if state["estimator"] == "TCherrySelector":
         gone |= {"smoothing", "alpha", "handle_unknown", "max_iter", "tol"}
     parameters = {name: value for name, value in state["parameters"].items() if name not in gone}
-    if (fitted := state["fitted"]) is not None and (target := fitted["target"]) is not None:
-        fitted = {**fitted, "target": {**target, "is_discriminative": bool(target["penalty"])}}
+    if (fitted := state["fitted"]) is not None:
+        target = fitted["target"]
+        target = target and {**target, "is_discriminative": target["penalty"] is not None}
+        fitted = {**fitted, "target": target, "trees": list(map(_tree_from_5, fitted["trees"]))}
     return {**state, "parameters": parameters, "fitted": fitted}
+
+
+def _tree_from_5(tree: State) -> State:
+    counts, backlog, none = tree["counts"], tree["backlog"], np.empty(0, np.int16)
+    if isinstance(counts, dict):
+        counts = {"skips": np.diff(counts["cells"], prepend=0), "values": counts["values"]}
+    backlog = backlog and {**backlog, "settled": tree["settled"], "has_all_levels": True}
+    plain = {"grids": [], "rounded": none, "differences": np.empty((2, 0), np.uint8)}
+    return {**tree, **plain, "counts": counts, "backlog": backlog}
 
 
 #: For each old version, the function that brings its state to the next.

@@ -17,30 +17,22 @@ import numpy as np
 from .._classification import Relevance
 from .._encoding import Encoder
 from .._fitted import Fitted, Target
-from .._kernels import CODE, MISSING, Array, Counts
+from .._kernels import CODE, Array
 from .._learning import (
-    Backlog,
     FittedMixture,
-    FittedTree,
-    Padding,
 )
 from .._logit import MAX_TERM_CELLS
 from .._model import (
-    MAX_CLUSTER_SIZE,
     MAX_LEVELS,
-    Network,
     Refinement,
-    Structure,
     TermTable,
-    check_clusters,
     log_group_sums,
 )
 from .._tables import Names
-from ..graph import JunctionTree
-from ..graph._junction_tree import links
 from .checks import State, among, array, distribution, ensure, floats, integers, number, typed
 from .column_state import check_labels, check_schema, column_state, read_column
 from .filling_state import filling_state, read_filling
+from .tree_state import read_n_iter, read_tree, tree_state
 
 
 def to_state(fitted: Fitted) -> State:
@@ -58,7 +50,7 @@ def to_state(fitted: Fitted) -> State:
         "handle_unknown": encoder.handle_unknown,
         "design_effect": encoder.design_effect,
         "columns": [column_state(column) for column in encoder.columns],
-        "trees": [_tree_state(tree) for tree in trees],
+        "trees": [tree_state(tree) for tree in trees],
         "mixture": mixture,
         "target": target and _target_state(target),
         "offset": fitted.offset,
@@ -83,7 +75,7 @@ def _model(state: State) -> Fitted:
     for column, refinement in target.refinements.items() if target else ():
         cards[column] = refinement.groups.max() + 1
     root = len(encoder.columns) if target else None
-    trees = [_tree(tree, cards, root) for tree in typed(state["trees"], list, "trees")]
+    trees = [read_tree(tree, cards, root) for tree in typed(state["trees"], list, "trees")]
     if (offset := state["offset"]) is not None:
         ensure(type(offset) is float and np.isfinite(offset), "offset")
         ensure(state["mixture"] is None and target is None, "offset")
@@ -101,7 +93,7 @@ def _model(state: State) -> Fitted:
         return fitted
     ensure(target is None, "target")
     weights = distribution(mixture["weights"], "mixture weights", len(trees))
-    return Fitted(encoder, FittedMixture(trees, weights, _n_iter(mixture["n_iter"])), n_samples)
+    return Fitted(encoder, FittedMixture(trees, weights, read_n_iter(mixture["n_iter"])), n_samples)
 
 
 def _terms_agree(fitted: Fitted) -> bool:
@@ -128,107 +120,6 @@ def _encoder(state: State) -> Encoder:
         among(state["handle_unknown"], ("penalize", "ignore", "error"), "handle_unknown"),
         number(state["design_effect"], "design effect", 1),
     )
-
-
-def _tree_state(tree: FittedTree) -> State:
-    backlog, padding = tree.backlog, tree.padding
-    return {
-        "clusters": [list(cluster) for cluster in tree.structure.tree],
-        "order": tree.structure.variables.tolist(),
-        "counts": _sparse_if_smaller(tree.counts),
-        "log_tables": tree.network.log_tables,
-        "alpha": tree.alpha,
-        "start": tree.start,
-        "n_iter": tree.n_iter,
-        "backlog": backlog and {"codes": backlog.codes, "weights": backlog.weights},
-        "settled": backlog and backlog.settled,
-        "padding": padding
-        and {"families": list(map(list, padding.families)), "gains": padding.gains},
-        "n_parameters": tree.effective_parameters,
-    }
-
-
-def _sparse_if_smaller(counts: Counts) -> Counts | State:
-    cells = np.flatnonzero(counts)
-    if 2 * len(cells) >= len(counts):
-        return counts
-    return {"cells": cells.astype(np.int32), "values": counts[cells]}
-
-
-def _counts(state: Any, n_cells: int) -> Counts:
-    if not isinstance(state, dict):
-        return floats(state, "counts", (n_cells,))
-    cells, counts = integers(state["cells"], "counts", None, 0, n_cells - 1), np.zeros(n_cells)
-    counts[cells] = floats(state["values"], "counts", cells.shape)
-    return counts
-
-
-def _tree(state: State, cards: Array, root: int | None) -> FittedTree:
-    structure = _structure(state, cards, root)
-    shape = (structure.n_cells,)
-    # These come first: once they are there, the counts take no more room than the file holds.
-    log_tables = floats(state["log_tables"], "probabilities", shape, -np.inf, 1e-9)
-    counts = _counts(state["counts"], structure.n_cells)
-    totals = np.add.reduceat(counts, structure.layout.offsets[:-1])
-    ensure(totals[0] > 0 and np.allclose(totals, totals[0], rtol=1e-3, atol=0), "counts")
-    for table in structure.split(log_tables):
-        ensure(
-            np.abs(np.exp(table).sum(axis=-1) - 1).max() < 1e-6,
-            "probabilities, which must sum to 1",
-        )
-    return FittedTree(
-        Network(structure, log_tables),
-        counts,
-        number(state["alpha"], "alpha"),
-        among(state["start"], (None, "exhaustive", "beam"), "start"),
-        _n_iter(state["n_iter"]),
-        None if state["backlog"] is None else _backlog(state, structure),
-        None if state["padding"] is None else _padding(state["padding"], structure),
-        None if state["n_parameters"] is None else number(state["n_parameters"], "parameters"),
-    )
-
-
-def _padding(state: State, lean: Structure) -> Padding:
-    part, d = "padding", len(lean.cards)
-    families = [
-        tuple(typed(variable, int, part) for variable in typed(family, list, part))
-        for family in typed(state["families"], list, part)
-    ]
-    ensure(lean.root is None and sorted(family[-1] for family in families) == list(range(d)), part)
-    padding = Padding(families, floats(state["gains"], part, (d,)))
-    ensure(padding.tree.variables == lean.tree.variables, part)
-    check_clusters(padding.tree, lean.cards, range(d))
-    ensure(set(links(lean.tree)).issubset(links(padding.tree)), part)
-    return padding
-
-
-def _structure(state: State, cards: Array, root: int | None) -> Structure:
-    clusters = [
-        typed(cluster, list, "clusters") for cluster in typed(state["clusters"], list, "clusters")
-    ]
-    ensure(len(clusters) <= len(cards) and max(map(len, clusters)) <= MAX_CLUSTER_SIZE, "clusters")
-    tree, everything = JunctionTree(clusters), list(range(len(cards)))
-    ensure(list(tree.variables) == everything, "clusters")
-    # A tree that had to be reordered or turned would lay its tables out in another way.
-    ensure(list(map(list, tree)) == clusters and root in (None, *tree.clusters[0]), "clusters")
-    check_clusters(tree, cards, everything)
-    order = [typed(variable, int, "order") for variable in typed(state["order"], list, "order")]
-    ensure(sorted(order) == everything, "order")
-    return Structure(tree, cards, root, order)
-
-
-def _backlog(state: State, structure: Structure) -> Backlog:
-    weights = floats(state["backlog"]["weights"], "backlog", None, 5e-324)
-    shape = (len(weights), len(structure.cards))
-    codes = integers(state["backlog"]["codes"], "backlog", shape, MISSING, np.iinfo(CODE).max)
-    ensure((codes < structure.cards).all(), "backlog")
-    settled = floats(state["settled"], "backlog", (structure.n_cells,))
-    return Backlog(codes.astype(CODE, order="C"), weights, settled)
-
-
-def _n_iter(value: Any) -> int:
-    ensure(typed(value, int, "number of iterations") >= 1, "number of iterations")
-    return int(value)
 
 
 def _target_state(target: Target) -> State:

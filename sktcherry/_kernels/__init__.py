@@ -34,6 +34,7 @@ from .loader import (
     message_passing,
     multiplying,
     scanning,
+    shrinking,
     weighing,
 )
 from .messages import log_sum
@@ -73,5 +74,6 @@ __all__ = [
     "message_passing",
     "multiplying",
     "scanning",
+    "shrinking",
     "weighing",
 ]

@@ -58,25 +58,29 @@ cdef class Pass:
     """The buckets of one row."""
 
     cdef const Py_ssize_t[::1] cards, starts, members, strides, offsets
+    cdef const Py_ssize_t[::1] widths, firsts, places, slots, examples
     cdef const double[::1] tables
     cdef const int16_t* row
     cdef Py_ssize_t n_steps, cells_done
-    cdef Py_ssize_t[::1] step_of, base, target, size, place, stride_of, index, cells
+    cdef Py_ssize_t[::1] step_of, base, target, size, place, member_of, stride_of, index, cells
     cdef double[::1] buckets, messages
     cdef Narrow* narrow  # all steps, if all are narrow; without an inner loop they are far quicker
 
-    def __init__(self, layout, tables):
-        self.cards, self.starts, self.members, self.strides, self.offsets = layout
+    def __init__(self, layout, tables, bint has_buckets=True):
+        self.cards, self.starts, self.members, self.strides, self.offsets = layout[:5]
+        self.widths, self.firsts, self.places, self.slots, self.examples = layout[6:]
         self.tables = tables
         self.n_steps = len(layout.cards)
         self.step_of = np.argsort(layout.members[layout.starts[1:] - 1])
-        self.base, self.target, self.size, self.place, self.stride_of = np.zeros(
-            (5, self.n_steps), np.intp
+        self.base, self.target, self.size, self.place, self.stride_of, self.cells = np.zeros(
+            (6, self.n_steps), np.intp
         )
-        self.cells = np.empty(self.n_steps, np.intp)
-        self.index = np.empty(np.diff(layout.offsets).max(), np.intp)
-        self.buckets, self.messages = np.empty((2, len(tables)))
-        if np.diff(layout.starts).max() <= 3:
+        self.member_of = np.full(self.n_steps, -1, np.intp)
+        # Complete rows need no buckets.
+        sizes = np.multiply.reduceat(layout.widths, layout.starts[:-1]) * has_buckets
+        self.index = np.empty(sizes.max() + 1, np.intp)
+        self.buckets, self.messages = np.empty((2, sizes.sum() + 1))
+        if np.diff(layout.starts).max() <= 3 and not layout.has_grids:
             self.list_narrow()
 
     cdef void list_narrow(self) noexcept:
@@ -104,13 +108,13 @@ cdef class Pass:
             signs |= row[j]
         return signs < 0
 
-    cdef inline Py_ssize_t own(self, Py_ssize_t s) noexcept nogil:
+    cdef inline Py_ssize_t variable_of(self, Py_ssize_t s) noexcept nogil:
         return self.members[self.starts[s + 1] - 1]
 
     cdef inline Py_ssize_t cell(self, Py_ssize_t s) noexcept nogil:
         cdef Py_ssize_t j, cell = self.offsets[s]
         for j in range(self.starts[s], self.starts[s + 1]):
-            cell += self.row[self.members[j]] * self.strides[j]
+            cell += self.places[self.firsts[j] + self.row[self.members[j]]]
         return cell
 
     cdef inline void count_whole(self, double* counts, double weight) noexcept nogil:
@@ -149,23 +153,28 @@ cdef class Pass:
 
     cdef void broadcast(self, Py_ssize_t s, Py_ssize_t t, bint compact) noexcept nogil:
         """Set index to where each cell of bucket t lies in the table, or the message, of s."""
-        cdef Py_ssize_t j, i, level, variable, n = 1, stride = 1
+        cdef Py_ssize_t j, i, level, variable, member, shift, n = 1, stride = 1
         cdef Py_ssize_t* index = &self.index[0]
+        cdef const Py_ssize_t* shifts = &self.slots[0] if compact else &self.places[0]
         for j in range(self.starts[s + 1] - 1 - compact, self.starts[s] - 1, -1):
             variable = self.members[j]
-            if self.row[variable] < 0:
-                self.stride_of[variable] = stride if compact else self.strides[j]
-                stride *= self.cards[variable]
+            if self.row[variable] < 0 and self.widths[j] > 1:
+                self.member_of[variable], self.stride_of[variable] = j, stride if compact else 1
+                stride *= self.widths[j]
         index[0] = self.place[s] if compact else self.base[s]
         for j in range(self.starts[t + 1] - 1, self.starts[t] - 1, -1):
             variable = self.members[j]
-            if self.row[variable] < 0:
-                stride = self.stride_of[variable]
-                self.stride_of[variable] = 0
-                for level in range(1, self.cards[variable]):
-                    for i in range(n):
-                        index[level * n + i] = index[i] + level * stride
-                n *= self.cards[variable]
+            if self.row[variable] >= 0:
+                continue
+            member, self.member_of[variable] = self.member_of[variable], -1
+            for level in range(self.widths[j] - 1, -1, -1):
+                shift = 0
+                if member >= 0:
+                    shift = shifts[self.firsts[member] + self.examples[self.firsts[j] + level]]
+                    shift *= self.stride_of[variable]
+                for i in range(n):
+                    index[level * n + i] = index[i] + shift
+            n *= self.widths[j]
         self.size[t] = n
         self.cells_done += n
 
@@ -175,13 +184,13 @@ cdef class Pass:
             base, last = self.offsets[s], -1
             for j in range(self.starts[s], self.starts[s + 1] - 1):
                 variable = self.members[j]
-                if self.row[variable] < 0:
+                if self.row[variable] >= 0:
+                    base += self.places[self.firsts[j] + self.row[variable]]
+                elif self.widths[j] > 1:
                     last = self.step_of[variable]
-                else:
-                    base += self.row[variable] * self.strides[j]
             self.target[s] = last
-            if self.row[self.own(s)] >= 0:
-                self.base[s] = base + self.row[self.own(s)]
+            if self.row[self.variable_of(s)] >= 0:
+                self.base[s] = base + self.row[self.variable_of(s)]
                 continue
             self.base[s], self.place[s] = base, used
             self.broadcast(s, s, False)
@@ -191,7 +200,7 @@ cdef class Pass:
 
     cdef void eliminate(self, Py_ssize_t s, bint maximize) noexcept nogil:
         """Sum a bucket's own variable out, and leave its distribution given the parents."""
-        cdef Py_ssize_t i, level, card = self.cards[self.own(s)]
+        cdef Py_ssize_t i, level, card = self.cards[self.variable_of(s)]
         cdef double* by_level
         for i in range(self.size[s] // card):
             by_level = &self.buckets[self.place[s] + i * card]
@@ -204,7 +213,7 @@ cdef class Pass:
         cdef const double* source
         self.open_buckets()
         for s in range(self.n_steps - 1, -1, -1):
-            missing, t = self.row[self.own(s)] < 0, self.target[s]
+            missing, t = self.row[self.variable_of(s)] < 0, self.target[s]
             if missing:
                 self.eliminate(s, maximize)
             if t < 0:
@@ -221,9 +230,9 @@ cdef class Pass:
         cdef Py_ssize_t s, t, i, level, card
         for s in range(self.n_steps):
             t = self.target[s]
-            if self.row[self.own(s)] >= 0 or t < 0:
+            if self.row[self.variable_of(s)] >= 0 or t < 0:
                 continue
-            card = self.cards[self.own(s)]
+            card = self.cards[self.variable_of(s)]
             memset(&self.messages[self.place[s]], 0, self.size[s] // card * sizeof(double))
             self.broadcast(s, t, True)
             for i in range(self.size[t]):
@@ -235,7 +244,7 @@ cdef class Pass:
     cdef void add_counts(self, double weight, double[::1] counts) noexcept nogil:
         cdef Py_ssize_t s, t, i
         for s in range(self.n_steps):
-            t = s if self.row[self.own(s)] < 0 else self.target[s]
+            t = s if self.row[self.variable_of(s)] < 0 else self.target[s]
             if t < 0:
                 counts[self.base[s]] += weight
                 continue
@@ -260,7 +269,7 @@ cdef class Pass:
             self.broadcast(s, t, is_message)
             for i in range(self.size[t]):
                 self.buckets[self.place[t] + i] += source[self.index[i]]
-            card = self.cards[self.own(t)]
+            card = self.cards[self.variable_of(t)]
             for i in range(self.size[t] // card):
                 by_level = &self.buckets[self.place[t] + i * card]
                 top = largest(by_level, card)
@@ -280,16 +289,16 @@ cdef class Pass:
         cdef Py_ssize_t j, i = 0
         for j in range(self.starts[s], self.starts[s + 1] - 1):
             if self.row[self.members[j]] < 0:
-                i = i * self.cards[self.members[j]] + filled[self.members[j]]
-        return &self.buckets[self.place[s] + i * self.cards[self.own(s)]]
+                i = i * self.widths[j] + self.slots[self.firsts[j] + filled[self.members[j]]]
+        return &self.buckets[self.place[s] + i * self.cards[self.variable_of(s)]]
 
 
 @cython.final
 cdef class Blankets:
-    """For each variable, the tables that hold it, and its stride in each."""
+    """For each variable, the tables that hold it, and where its places in each begin."""
 
     cdef Pass p
-    cdef const Py_ssize_t[::1] starts, steps, strides
+    cdef const Py_ssize_t[::1] starts, steps, firsts
     cdef double[::1] by_level
 
     def __init__(self, Pass p, layout):
@@ -297,7 +306,7 @@ cdef class Blankets:
         self.p = p
         self.starts = np.searchsorted(layout.members[by_variable], np.arange(p.n_steps + 1))
         self.steps = np.repeat(np.arange(p.n_steps), np.diff(layout.starts))[by_variable]
-        self.strides = layout.strides[by_variable]
+        self.firsts = layout.firsts[by_variable]
         self.by_level = np.empty(layout.cards.max())
 
     cdef bint has_missing(self, Py_ssize_t variable) noexcept nogil:
@@ -310,14 +319,15 @@ cdef class Blankets:
 
     cdef void gather(self, Py_ssize_t variable) noexcept nogil:
         """Add up, for each level of a variable, the tables that hold it in the complete row."""
-        cdef Py_ssize_t i, level, stride, card = self.p.cards[variable]
+        cdef Py_ssize_t i, level, card = self.p.cards[variable]
+        cdef const Py_ssize_t* places
         cdef const double* cells
         memset(&self.by_level[0], 0, card * sizeof(double))
         for i in range(self.starts[variable], self.starts[variable + 1]):
-            stride = self.strides[i]
-            cells = &self.p.tables[self.p.cell(self.steps[i]) - self.p.row[variable] * stride]
+            places = &self.p.places[self.firsts[i]]
+            cells = &self.p.tables[self.p.cell(self.steps[i]) - places[self.p.row[variable]]]
             for level in range(card):
-                self.by_level[level] += cells[level * stride]
+                self.by_level[level] += cells[places[level]]
 
 
 cdef Py_ssize_t first_best(const double* by_level, Py_ssize_t card) noexcept nogil:
@@ -341,7 +351,7 @@ cdef Py_ssize_t draw(const double* by_level, Py_ssize_t card, double uniform) no
 
 
 def log_likelihood(layout, tables, const int16_t[:, ::1] codes):
-    cdef Pass p = Pass(layout, tables)
+    cdef Pass p = Pass(layout, tables, np.min(codes, initial=0) < 0)
     result = np.empty(codes.shape[0])
     cdef double[::1] out = result
     cdef Py_ssize_t r
@@ -353,20 +363,23 @@ def log_likelihood(layout, tables, const int16_t[:, ::1] codes):
 
 def observed_counts(layout, const int16_t[:, ::1] codes, const double[::1] weights, onto=None):
     result = np.zeros(layout.offsets[len(layout.cards)]) if onto is None else onto
-    cdef Pass p = Pass(layout, result)
+    cdef Pass p = Pass(layout, result, False)
     cdef double[::1] counts = result
-    cdef Py_ssize_t r, s, j
+    cdef Py_ssize_t r, s, j, cell
     with nogil:
         for r in range(codes.shape[0]):
             if not p.load(&codes[r, 0]):
                 p.count_whole(&counts[0], weights[r])
                 continue
             for s in range(p.n_steps):
+                cell = p.offsets[s]
                 for j in range(p.starts[s], p.starts[s + 1]):
-                    if p.row[p.members[j]] < 0:
+                    if p.row[p.members[j]] >= 0:
+                        cell += p.places[p.firsts[j] + p.row[p.members[j]]]
+                    elif p.strides[j]:
                         break
                 else:
-                    counts[p.cell(s)] += weights[r]
+                    counts[cell] += weights[r]
     return result
 
 
@@ -430,7 +443,7 @@ def complete(layout, tables, const int16_t[:, ::1] codes, const double[:, ::1] u
             else:
                 out[r] = p.collect(maximize)
             for s in range(p.n_steps):
-                variable = p.own(s)
+                variable = p.variable_of(s)
                 if p.row[variable] < 0:
                     by_level = p.by_level(s, &filled[r, 0])
                     if maximize:
@@ -441,7 +454,7 @@ def complete(layout, tables, const int16_t[:, ::1] codes, const double[:, ::1] u
 
 
 def resample(layout, tables, codes, missing, const double[:, ::1] uniforms):
-    cdef Pass p = Pass(layout, tables)
+    cdef Pass p = Pass(layout, tables, False)
     cdef Blankets blankets = Blankets(p, layout)
     result = np.array(codes, order="C")
     cdef int16_t[:, ::1] filled = result
@@ -451,7 +464,7 @@ def resample(layout, tables, codes, missing, const double[:, ::1] uniforms):
         for r in range(filled.shape[0]):
             p.load(&filled[r, 0])
             for s in range(p.n_steps):
-                variable = p.own(s)
+                variable = p.variable_of(s)
                 if marked[r, variable]:
                     card = p.cards[variable]
                     blankets.gather(variable)
@@ -467,7 +480,7 @@ def scores_without_each(layout, tables, const int16_t[:, ::1] codes):
     cdef double[:, ::1] out = result
     cdef int16_t[::1] row = np.empty(codes.shape[1], np.int16)
     cdef Py_ssize_t r, variable
-    cdef double whole, own
+    cdef double whole, of_level
     cdef bint has_missing
     with nogil:
         for r in range(codes.shape[0]):
@@ -479,8 +492,8 @@ def scores_without_each(layout, tables, const int16_t[:, ::1] codes):
                     out[r, variable] = whole
                 elif whole > -INFINITY and not (has_missing and blankets.has_missing(variable)):
                     blankets.gather(variable)
-                    own = blankets.by_level[row[variable]]
-                    out[r, variable] = whole - own + normalize(&blankets.by_level[0], p.cards[variable])
+                    of_level = blankets.by_level[row[variable]]
+                    out[r, variable] = whole - of_level + normalize(&blankets.by_level[0], p.cards[variable])
                 else:
                     row[variable] = -1
                     p.load(&row[0])
@@ -503,7 +516,7 @@ def revealed(layout, tables, const int16_t[:, ::1] codes, const Py_ssize_t[::1] 
             for i in range(order.shape[0]):
                 if is_impossible:
                     out[r, i] = -INFINITY
-                elif p.row[p.own(order[i])] >= 0:
+                elif p.row[p.variable_of(order[i])] >= 0:
                     out[r, i] = p.absorb(order[i])
                     is_impossible = out[r, i] == -INFINITY
     return result

@@ -78,15 +78,24 @@ Store = BitStore | SparseStore | DenseStore
 class Layout(NamedTuple):
     """Where the table of each step lies in one flat array.
 
-    A step's members are its parents in the order they came, then its own variable.
-    They are the axes of its table, in C order.
+    A step's *members* are its parents in the order they came, then its variable. They are the axes
+    of its table, in C order. A parent may enter on a *grid*, which merges some of its levels.
+
+    Where members are missing, the step has a *bucket*: a table over those. There a parent needs the
+    levels that this table or any later one tells apart, which may be more than the table has.
     """
 
     cards: Sizes  # (d,)
-    starts: Array  # (d + 1,) each step's range in members and strides
-    members: Array
-    strides: Array
-    offsets: Array  # (d + 1,) each step's range in the flat array
+    starts: Positions  # (d + 1,) each step's range among the members
+    members: Positions  # (m,) variables
+    strides: Positions  # (m,) of each in its table; 0 where its grid has one level
+    offsets: Positions  # (d + 1,) each step's range in the flat array
+    has_grids: bool
+    widths: Sizes  # (m,) the number of each member's levels in the bucket
+    firsts: Positions  # (m,) where each member's level 0 lies in the next three arrays
+    places: Positions  # for each level, how far into the table it leads
+    slots: Positions  # for each level, its level in the bucket
+    examples: Positions  # for each level in the bucket, a level that lies in it
 
 
 class CodeStore(NamedTuple):

@@ -90,6 +90,18 @@ def increments(
     return result
 
 
+def parent_increments(
+    store: CodeStore, family: Positions, candidates: Positions, below: float, measure: int
+) -> Array:
+    """As `increments`, for each candidate as one more parent of a family's last variable."""
+    parents, child = family[:-1], family[-1:]
+    last, belows = np.array([len(parents)]), np.array([below])
+    each = [
+        increments(store, np.append(parents, u), child, last, belows, measure) for u in candidates
+    ]
+    return np.hstack([np.empty((2, 0)), *each])
+
+
 class _Cells(NamedTuple):
     """For each occupied cell (s, v), the counts of the cells that hold it."""
 

@@ -6,7 +6,7 @@ import os
 from importlib import import_module
 from types import ModuleType
 
-_KERNELS = ("scan", "increments", "lookup", "products", "evidence", "messages")
+_KERNELS = ("scan", "increments", "lookup", "products", "evidence", "messages", "strengths")
 
 
 def _load() -> list[ModuleType]:
@@ -27,7 +27,7 @@ def _load() -> list[ModuleType]:
     return [import_module(f".{name}", __package__) for name in _KERNELS]
 
 
-scanning, incrementing, looking, multiplying, weighing, message_passing = _load()
+scanning, incrementing, looking, multiplying, weighing, message_passing, shrinking = _load()
 
 
 def active_kernel() -> str:

@@ -7,7 +7,6 @@ missing values, of the product of the potentials. It is -inf for an impossible r
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -18,12 +17,12 @@ from .arrays import BATCH_CELLS, Array, Codes, Counts, Layout, Logs, Mask, Posit
 
 def log_likelihood(layout: Layout, tables: Array, codes: Array) -> Array:
     """Return each row's score."""
-    steps = _steps(layout, tables)
     scores = np.zeros(len(codes))
-    for step in steps:
-        scores += step.table[tuple(np.maximum(codes[:, step.members], 0).T)]
+    for s in range(len(layout.cards)):
+        scores += tables[_cells(layout, s, codes)]
     incomplete = np.flatnonzero((codes < 0).any(axis=1))
-    for rows in _batches(len(incomplete), tables):
+    steps = _steps(layout, tables) if len(incomplete) else []
+    for rows in _batches(len(incomplete), steps):
         scores[incomplete[rows]] = _collect(steps, codes[incomplete[rows]]).scores
     return scores
 
@@ -31,16 +30,15 @@ def log_likelihood(layout: Layout, tables: Array, codes: Array) -> Array:
 def observed_counts(
     layout: Layout, codes: Array, weights: Array, onto: Counts | None = None
 ) -> Counts:
-    """Count each step's table on the rows that have no missing value among its members.
+    """Count each step's table on the rows that have no missing value among the members it needs.
 
     The counts are added `onto` earlier ones in place, if those are given.
     """
     counts = np.zeros(layout.offsets[-1]) if onto is None else onto
-    for step in _steps(layout, counts):
-        levels = codes[:, step.members]
-        seen = (levels >= 0).all(axis=1)
-        cells = np.ravel_multi_index(tuple(levels[seen].T), step.table.shape)
-        np.add.at(step.table.ravel(), cells, weights[seen])
+    for s in range(len(layout.cards)):
+        members = slice(*layout.starts[s : s + 2])
+        seen = (codes[:, layout.members[members][layout.strides[members] > 0]] >= 0).all(axis=1)
+        np.add.at(counts, _cells(layout, s, codes[seen]), weights[seen])
     return counts
 
 
@@ -50,12 +48,12 @@ def expected_counts(
     """Return the weighted sum of the rows' posteriors over each table, and the scores."""
     steps = _steps(layout, tables)
     counts, scores = np.zeros(len(tables)), np.empty(len(codes))
-    for rows in _batches(len(codes), tables):
+    for rows in _batches(len(codes), steps):
         up = _collect(steps, codes[rows])
         scores[rows] = up.scores
         for s, cavity in _distribute(steps, up):
             posterior = _normalize(cavity + up.evidence[s], up.scores).reshape(len(cavity), -1)
-            counts[layout.offsets[s] : layout.offsets[s + 1]] += weights[rows] @ posterior
+            np.add.at(counts, steps[s].cells.ravel(), weights[rows] @ posterior)
     return counts, scores
 
 
@@ -64,7 +62,7 @@ def posteriors(layout: Layout, tables: Array, codes: Array) -> tuple[Array, Arra
     steps = _steps(layout, tables)
     starts = np.concatenate([[0], np.cumsum(layout.cards)])
     beliefs, scores = np.empty((len(codes), starts[-1])), np.empty(len(codes))
-    for rows in _batches(len(codes), tables):
+    for rows in _batches(len(codes), steps):
         up = _collect(steps, codes[rows])
         scores[rows] = up.scores
         for s, cavity in _distribute(steps, up):
@@ -79,7 +77,7 @@ def scores_without_each(layout: Layout, tables: Array, codes: Array) -> Array:
     """Return, for each cell, the score that its row would have with a missing value there."""
     steps = _steps(layout, tables)
     scores = np.empty(codes.shape)
-    for rows in _batches(len(codes), tables):
+    for rows in _batches(len(codes), steps):
         for s, cavity in _distribute(steps, _collect(steps, codes[rows])):
             scores[rows, steps[s].members[-1]] = log_sum(cavity.reshape(len(cavity), -1), 1)
     return scores
@@ -96,13 +94,13 @@ def complete(
     steps = _steps(layout, tables)
     filled, scores = codes.copy(), np.empty(len(codes))
     is_one_row = len(codes) > 1 and bool((codes == codes[0]).all())  # as when sampling
-    for rows in [slice(None)] if is_one_row else _batches(len(codes), tables):
+    for rows in [slice(None)] if is_one_row else _batches(len(codes), steps):
         up = _collect(steps, codes[:1] if is_one_row else codes[rows], maximize=uniforms is None)
         scores[rows], block = up.scores, filled[rows]
         sources = np.arange(len(block)) * (not is_one_row)
         for step, bucket in zip(steps, up.buckets):
             *parents, variable = step.members
-            by_level = bucket[(sources, *block[:, parents].T)]
+            by_level = bucket[(sources, *np.minimum(block[:, parents], _last_levels(step)[:-1]).T)]
             if uniforms is None:
                 chosen = (by_level >= by_level.max(axis=1, keepdims=True) - 1e-10).argmax(axis=1)
             else:
@@ -121,7 +119,8 @@ def log_sum(values: Array, axis: int | tuple[int, ...]) -> Array:
 
 class _Step(NamedTuple):
     members: list[int]
-    table: Array
+    cells: Positions  # of the flat array, by the members' levels; one level of a useless parent
+    table: Array  # at those cells
     host: int  # the step of the last parent, whose members include all the parents; or -1
     shape_in_host: tuple[int, ...]
 
@@ -133,22 +132,37 @@ class _Upward(NamedTuple):
     scores: Array
 
 
+def _cells(layout: Layout, s: int, codes: Codes) -> Positions:
+    """Return each row's cell in the table of step s. A missing value is read as level 0."""
+    members = slice(*layout.starts[s : s + 2])
+    levels = np.maximum(codes[:, layout.members[members]], 0)
+    return layout.offsets[s] + layout.places[layout.firsts[members] + levels].sum(axis=1)
+
+
 def _steps(layout: Layout, tables: Array) -> list[_Step]:
+    """Spell each table out on all levels. The compiled twin keeps to those of the buckets."""
     steps: list[_Step] = []
     step_of: dict[int, int] = {}
     for s in range(len(layout.cards)):
-        members = layout.members[layout.starts[s] : layout.starts[s + 1]].tolist()
-        table = tables[layout.offsets[s] : layout.offsets[s + 1]].reshape(layout.cards[members])
+        positions = np.arange(*layout.starts[s : s + 2])
+        members = layout.members[positions].tolist()
+        sizes = np.where(layout.widths[positions] > 1, layout.cards[members], 1).tolist()
+        places = (layout.places[i : i + n] for i, n in zip(layout.firsts[positions], sizes))
+        cells = sum(np.ix_(*places), layout.offsets[s])
         host = step_of[members[-2]] if len(members) > 1 else -1
-        around = steps[host].members if host >= 0 else []
-        shape = tuple(layout.cards[v] if v in members else 1 for v in around)
-        steps.append(_Step(members, table, host, shape))
+        size_of = dict(zip(members, sizes))
+        shape = tuple(size_of.get(v, 1) for v in (steps[host].members if host >= 0 else []))
+        steps.append(_Step(members, cells, tables[cells], host, shape))
         step_of[members[-1]] = s
     return steps
 
 
-def _batches(n_rows: int, tables: Array) -> Iterator[slice]:
-    size = max(1, BATCH_CELLS // len(tables))
+def _last_levels(step: _Step) -> Positions:
+    return np.array(step.table.shape) - 1
+
+
+def _batches(n_rows: int, steps: list[_Step]) -> Iterator[slice]:
+    size = max(1, BATCH_CELLS // (sum(step.table.size for step in steps) or 1))
     return (slice(start, start + size) for start in range(0, n_rows, size))
 
 
@@ -205,19 +219,14 @@ def resample(layout: Layout, tables: Logs, codes: Codes, missing: Mask, uniforms
     This is one sweep of Gibbs's sampler. Unlike `complete`, it takes no longer where several
     missing values share a cluster.
     """
-    steps, filled = _steps(layout, tables), codes.copy()
-    holders: dict[int, list[_Step]] = defaultdict(list)
-    for step in steps:
-        for member in step.members:
-            holders[member].append(step)
-    for step in steps:
-        variable = step.members[-1]
-        rows = np.flatnonzero(missing[:, variable])
-        by_level = np.zeros((len(rows), layout.cards[variable]))
-        for holder in holders[variable]:
-            others = [member for member in holder.members if member != variable]
-            table = np.moveaxis(holder.table, holder.members.index(variable), -1)
-            by_level += table[tuple(filled[rows][:, others].T)]
+    filled, step_at = codes.copy(), np.arange(len(layout.cards)).repeat(np.diff(layout.starts))
+    for variable in layout.members[layout.starts[1:] - 1]:
+        rows, card = np.flatnonzero(missing[:, variable]), layout.cards[variable]
+        by_level = np.zeros((len(rows), card))
+        for member in np.flatnonzero(layout.members == variable):
+            places = layout.places[layout.firsts[member] :][:card]
+            others = _cells(layout, step_at[member], filled[rows]) - places[filled[rows, variable]]
+            by_level += tables[others[:, None] + places]
         filled[rows, variable] = _draw(by_level, uniforms[rows, variable])
     return filled
 

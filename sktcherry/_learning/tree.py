@@ -1,8 +1,8 @@
-"""The one fitting path: search for a structure, count, smooth.
+"""The one fitting path: search for a structure, choose its grids, count, smooth.
 
 Under a held-out criterion, or with missing values, the search keeps only the links that pay. Such a
-*lean* tree is then *padded* with further links, so that its clusters have k variables. Where
-the smoothing would give those links no effect, they are only listed, and get no tables.
+*lean* tree is then *padded* with further links, so that its clusters have k variables. Where the
+smoothing would give those links no effect, they are only listed, and get no tables.
 """
 
 from __future__ import annotations
@@ -39,14 +39,17 @@ from .._model import (
     by_entropy,
     check_clusters,
     check_order,
+    choose_grids,
+    large_families,
     lay_out_as,
     order_by_counts,
     rooted_families,
+    round_tables,
 )
 from .._parallel import Progress, silent
 from .._search import DEEPEST, Found, Search, pad_families, unmet_links_named
 from ..graph import JunctionTree, is_t_cherry
-from ..graph._junction_tree import Cluster, arriving_together, from_families
+from ..graph._junction_tree import Cluster, arriving_together, families, from_families
 from .em import EM, Expectation, Stopping
 
 
@@ -57,15 +60,19 @@ class Backlog:
     codes: Codes  # (m, d)
     weights: Weights  # (m,)
     settled: Counts  # flat
+    #: Whether `settled` has all levels, so that the grids can be chosen again, or the tables'
+    #: grids.
+    has_all_levels: bool = True
 
     @classmethod
     def without_rows(cls, structure: Structure, settled: Counts) -> Backlog:
-        return cls(np.empty((0, len(structure.cards)), CODE), np.empty(0), settled)
+        codes = np.empty((0, len(structure.cards)), CODE)
+        return cls(codes, np.empty(0), settled, not structure.grids)
 
 
 @dataclass(frozen=True)
 class Padding:
-    """The t-cherry tree that holds a lean one."""
+    """The tree that the user sees, where the tables lack some of its links or levels."""
 
     families: list[Cluster]  # each variable after its parents, in the order added
     gains: Bits  # (d,) of each family, on the training rows that have all its variables
@@ -158,7 +165,7 @@ class Learner:
         # What the search maximizes: the paper's weights, or else held-out gains.
         learner = self.choose_criterion(sample)
         if not (learner.is_directed(sample) or self.search.links):
-            return learner.fit_tables(sample, learner.find(sample))
+            return learner.fit_shown(sample, learner.find(sample))
 
         # The search, on columns that are sorted by their contents.
         order = canonical_order(sample)
@@ -217,15 +224,15 @@ class Learner:
     def fit_padded(self, sample: Sample, found: Found, root: int | None = None) -> FittedTree:
         """Fit the tables of a tree that was found, raised to order k unless a penalty rules."""
         if not self.is_directed(sample) and is_t_cherry(found.tree, self.search.k):
-            return self.fit_tables(sample, found, root)
+            return self.fit_shown(sample, found, root)
         lean = Structure(found.tree, sample.cards, order=found.order)
-        families = self._pad(lean, sample)
+        padded = self._pad(lean, sample)
         if root is not None or not self.chooses_shrinkage:
-            return self.fit_tables(sample, Found.of_families(families, found.start), root)
+            return self.fit_tables(sample, Found.of_families(padded, found.start), root)
         fitted = self.fit_tables(sample, found)
-        if families == lean.families:
+        if padded == lean.families and not fitted.structure.grids:
             return fitted
-        return replace(fitted, padding=Padding(families, family_informations(sample, families)))
+        return replace(fitted, padding=Padding(padded, family_informations(sample, padded)))
 
     def _pad(self, lean: Structure, sample: Sample) -> list[Cluster]:
         """Return the families with the links that raise a tree to order k."""
@@ -236,34 +243,67 @@ class Learner:
             lean.families, k, sample.cards, self.most_cells(sample), self.search.links
         )
 
+    def fit_shown(self, sample: Sample, found: Found, root: int | None = None) -> FittedTree:
+        """As `fit_tables`, and keep the tree's order and its gains on all levels, for the user."""
+        fitted = self.fit_tables(sample, found, root)
+        if not fitted.structure.grids:
+            return fitted
+        steps = families(found.tree)
+        return replace(fitted, padding=Padding(steps, family_informations(sample, steps)))
+
     def fit_tables(self, sample: Sample, found: Found, root: int | None = None) -> FittedTree:
-        """Learn the tables of a given structure."""
+        """Learn the tables of a given structure: root it, choose its grids, count and smooth."""
         tree, start, order = found
         check_clusters(tree, sample.cards, sample.names)
         if root is not None:
             tree = JunctionTree([next(cluster for cluster in tree if root in cluster), *tree])
         is_free = not order and root is None and self.n_trees == 1  # to be rooted by the data
-        if is_free and sample.has_missing:
+        n_rows = sample.total / sample.design_effect
+        structure = Structure(tree, sample.cards, root, order)
+        takes_grids = self.takes_grids(structure, n_rows)
+        if is_free and (sample.has_missing or takes_grids):
             rooted = Found.of_families(
                 rooted_families(tree, canonical_order(sample).tolist()), start
             )
             fitted = self.fit_tables(sample, rooted)
-            return fitted.lay_out_as(Structure(tree, sample.cards, order=rooted.order))
-        order = order or canonical_order(sample, arriving_together(tree)).tolist()
-        structure = Structure(tree, sample.cards, root, order)
+            as_found = Structure(tree, sample.cards, order=rooted.order)
+            return fitted if fitted.structure.grids else self.finish(fitted.lay_out_as(as_found))
+        if not order:
+            order = canonical_order(sample, arriving_together(tree)).tolist()
+            structure = Structure(tree, sample.cards, root, order)
+
+        if takes_grids:
+            rows = sample if sample.design_effects is None else sample.merge()
+            grids = choose_grids(
+                structure, n_rows, lambda f: rows.with_variables(np.array(f)).merge()
+            )
+            structure = structure.with_grids(grids)
         observed = _statistics_of(structure, sample)
         if sample.has_missing:
-            return replace(self.fit_by_em(structure, observed, sample), start=start)
-        if is_free:
-            return replace(self.fit_rooted(structure, observed), start=start)
-        return FittedTree.of(self.smoother(structure, observed), observed.counts, start)
+            fitted = self.fit_by_em(structure, observed, sample)
+        elif is_free:
+            fitted = self.fit_rooted(structure, observed)
+        else:
+            fitted = FittedTree.of(self.smoother(structure, observed), observed.counts)
+        return self.finish(replace(fitted, start=start))
+
+    def takes_grids(self, structure: Structure, n_rows: float) -> bool:
+        """Tell whether some table is large. Textbook smoothing and classifiers keep all levels."""
+        is_ours = self.chooses_shrinkage and structure.root is None
+        return is_ours and bool(large_families(structure, n_rows))
+
+    def finish(self, fitted: FittedTree) -> FittedTree:
+        """Round the new tables of a fit, in place, where the smoothing is ours to choose."""
+        if self.chooses_shrinkage and self.is_final:
+            round_tables(fitted.structure, fitted.network.log_tables, fitted.counts)
+        return fitted
 
     def fit_rooted(self, structure: Structure, statistics: SufficientStatistics) -> FittedTree:
         """Smooth complete counts in the order that the data gives the tree, and not in its own."""
         if self.alpha == 0:  # then every order gives the same
             return FittedTree.of(self.smoother(structure, statistics), statistics.counts)
-        families = rooted_families(structure.tree, order_by_counts(structure, statistics.counts))
-        rooted, leaving = Structure.in_order(families, structure.cards), statistics.leaving
+        steps = rooted_families(structure.tree, order_by_counts(structure, statistics.counts))
+        rooted, leaving = Structure.in_order(steps, structure.cards), statistics.leaving
         moved = replace(
             statistics,
             counts=structure.moved(statistics.counts, rooted),
@@ -296,8 +336,10 @@ class Learner:
         self, tree: FittedTree, sample: Sample, weightings: Iterable[Weights]
     ) -> Iterator[Network]:
         """Keep a tree's structure and one choice of smoothing, and count under other weights."""
-        families = rooted_families(tree.structure.tree, canonical_order(sample).tolist())
-        structure = Structure.in_order(families, sample.cards)
+        structure = tree.structure
+        if not structure.grids:  # then the tables may lie in the order of the search
+            steps = rooted_families(structure.tree, canonical_order(sample).tolist())
+            structure = Structure.in_order(steps, sample.cards)
         smoother = self.smoother(structure, _statistics_of(structure, sample))
         for weights in weightings:
             yield Network(structure, smoother.apply(structure.count(sample.reweight(weights))))

@@ -3,6 +3,7 @@
 from .classes import ClassModel, Refinement, as_log_odds, log_group_sums
 from .effects import Effects
 from .gaussian import Gaussian, fit_gaussian
+from .grids import choose_grids, large_families
 from .limits import (
     AUTO_CLUSTER_CELLS,
     MAX_CLUSTER_CELLS,
@@ -20,10 +21,11 @@ from .mixture import Mixture, normalize_rows
 from .network import Network
 from .query import MAX_QUERY_CELLS, QueryTooLargeError
 from .rooting import lay_out_as, order_by_counts, rooted_families
+from .rounding import from_steps, round_tables, to_steps
 from .shrinkage import choose_shrinkages
 from .smoothing import SMOOTHINGS, Smoother, SufficientStatistics
 from .strengths import corrected_information, link_strengths
-from .structure import Structure, align, by_entropy
+from .structure import Grids, Structure, align, by_entropy
 from .terms import TermTable, centre_terms, intercept_of, terms_in_tree
 
 __all__ = [
@@ -38,6 +40,7 @@ __all__ = [
     "ClassModel",
     "Effects",
     "Gaussian",
+    "Grids",
     "Mixture",
     "Network",
     "QueryTooLargeError",
@@ -55,15 +58,20 @@ __all__ = [
     "check_clusters",
     "check_n_trees",
     "check_order",
+    "choose_grids",
     "choose_shrinkages",
     "corrected_information",
     "fit_gaussian",
+    "from_steps",
     "intercept_of",
+    "large_families",
     "lay_out_as",
     "link_strengths",
     "log_group_sums",
     "normalize_rows",
     "order_by_counts",
     "rooted_families",
+    "round_tables",
     "terms_in_tree",
+    "to_steps",
 ]

@@ -97,7 +97,7 @@ class ClassModel:
     @cached_property
     def _cells(self) -> tuple[sparse.csr_array, Positions, Positions]:
         """The target's steps' (steps, columns) strides, their offsets, and a class's strides."""
-        cards, starts, members, strides, offsets = self.network.structure.layout
+        cards, starts, members, strides, offsets, *_ = self.network.structure.layout
         steps = np.flatnonzero(members[starts[:-1]] == self.target)
         of_all = sparse.csr_array((strides, members, starts), (len(cards), len(cards)))
         return of_all[steps][:, : self.target], offsets[steps], strides[starts[steps]]

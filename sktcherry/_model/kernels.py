@@ -16,16 +16,14 @@ from math import prod
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from .._kernels import IN_CACHE, Array, Counts, Positions, Probabilities
+from .._kernels import IN_CACHE, Array, Counts, Probabilities
 
 NARROWEST = 0.45  # levels; a narrower kernel gives a neighbour under a tenth
 
 _KNOT_SPACING, _MARGIN = 0.8, 1.6  # standard deviations: between the knots, and beyond the ends
 _SHORT = 128  # levels; 256 matrices of this size take 34 MB
 _LARGE = 1 << 14  # cells, from which a product takes longer than its call
-_SPARSE = 64  # cells for each occupied one, from which a sparse product is the quicker
 
 
 class Kernel(NamedTuple):
@@ -45,15 +43,18 @@ class Kernel(NamedTuple):
 
 
 def kernels_of(
-    marginal: Probabilities, shape: Sequence[int], scales: Sequence[int], bandwidth: float
+    marginal: Probabilities,
+    shape: Sequence[int],
+    scales: Sequence[int],
+    bandwidths: Sequence[float],
 ) -> dict[int, Kernel]:
     """Return the kernel of each axis that has one.
 
-    Along its own axis, a variable with parents follows its `marginal`, so that a heavy value stays
+    Along the last axis, a variable with parents follows its `marginal`, so that a heavy value stays
     heavy.
     """
     kernels = {}
-    for axis, n_ordered in enumerate(scales, start=1):
+    for axis, (n_ordered, bandwidth) in enumerate(zip(scales, bandwidths), start=1):
         if shape[axis] > 1 and bandwidth * n_ordered >= NARROWEST:
             is_short = shape[axis] <= _SHORT
             is_large = not is_short or prod(shape) > _LARGE
@@ -84,17 +85,11 @@ _short_gaussian = lru_cache(maxsize=256)(_gaussian)
 _long_gaussian = lru_cache(maxsize=8)(_gaussian)  # the bandwidths of one axis
 
 
-def kernel_smoothed(
-    counts: Counts, kernels: dict[int, Kernel], occupied: Positions | None = None
-) -> Counts:
-    """Smooth along each axis. `occupied` may list the flat cells that are not 0."""
+def smooth(counts: Counts, kernels: dict[int, Kernel]) -> Counts:
+    """Apply each axis's kernel."""
     longest_first = sorted(kernels, key=lambda axis: -counts.shape[axis])
     for axis in longest_first:
-        if occupied is not None and counts.size > _SPARSE * len(occupied):
-            counts = _from_cells(counts, occupied, axis, kernels[axis].first)
-        else:
-            counts = _along(counts, axis, kernels[axis].first)
-        occupied = None
+        counts = _along(counts, axis, kernels[axis].first)
     for axis in reversed(longest_first):
         if (second := kernels[axis].second) is not None:
             counts = _along(counts, axis, second)
@@ -111,13 +106,3 @@ def _along(counts: Counts, axis: int, matrix: Array) -> Counts:
     else:
         product = matrix.T @ counts.reshape(prod(before), len(matrix), -1)
     return product.reshape(*before, -1, *after)
-
-
-def _from_cells(counts: Counts, cells: Positions, axis: int, matrix: Array) -> Counts:
-    """Do what `_along` does, from the occupied cells alone."""
-    others = counts.shape[:axis] + counts.shape[axis + 1 :]
-    after = prod(counts.shape[axis + 1 :])
-    outer, levels = np.divmod(cells // after, len(matrix))
-    fibres = outer * after + cells % after
-    table = sparse.coo_array((counts.ravel()[cells], (fibres, levels)), (prod(others), len(matrix)))
-    return np.ascontiguousarray(np.moveaxis((table @ matrix).reshape(*others, -1), -1, axis))

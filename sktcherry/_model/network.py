@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,7 +22,7 @@ from .._kernels import (
     message_passing,
 )
 from .query import log_joint
-from .structure import Structure, align
+from .structure import Structure
 
 
 @dataclass(frozen=True)
@@ -111,34 +110,19 @@ class Network:
 
     @cached_property
     def lean(self) -> Network:
-        """The same distribution without the parents that make no difference, if that pays."""
-        tables = self.structure.split(self.log_tables)
-        needed: dict[int, set[int]] = defaultdict(set)  # the parents that later steps rely on
-        steps = []
-        for (*parents, variable), table in zip(self.structure.families[::-1], tables[::-1]):
-            kept = [
-                parent
-                for axis, parent in enumerate(parents)
-                if parent in needed[variable] or varies(table, axis)
-            ]
-            if kept:  # they must be linked to each other, so the last needs the rest as its own
-                needed[kept[-1]].update(kept[:-1])
-            steps.append((*kept, variable))
-        structure = Structure.in_order(steps[::-1], self.structure.cards, self.structure.root)
-        return self.on(structure) if 2 * structure.n_cells <= self.structure.n_cells else self
-
-    def on(self, structure: Structure) -> Network:
-        """Move to a structure in which each variable has more parents, or lacks useless ones."""
-        old_tables = self.structure.split(self.log_tables)
-        log_tables = np.empty(structure.n_cells)
-        for family, table in zip(structure.families, structure.split(log_tables)):
-            old_step = self.structure.step_of[family[-1]]
-            old_family = self.structure.families[old_step]
-            # Any level of a useless parent gives the same table.
-            index = tuple(slice(None) if v in family else 0 for v in old_family)
-            staying = [v for v in old_family if v in family]
-            table[...] = align(old_tables[old_step][index], staying, family)
-        return Network(structure, log_tables, self.unnormalized)
+        """The same distribution, with one level for each parent that makes no difference."""
+        structure, grids, tables = self.structure, dict(self.structure.grids), []
+        for (*parents, variable), table in zip(
+            structure.families, structure.split(self.log_tables)
+        ):
+            for axis, parent in enumerate(parents):
+                if table.shape[axis] > 1 and not varies(table, axis):
+                    grids[parent, variable] = np.zeros(structure.cards[parent], np.intp)
+                    table = table.take([0], axis)
+            tables.append(table)
+        if 2 * sum(table.size for table in tables) > structure.n_cells:  # no gain for a second copy
+            return self
+        return Network(structure.with_grids(grids), np.concatenate(tables, None), self.unnormalized)
 
     def _arrays(self, codes: Codes) -> tuple[Layout, Logs]:
         """Return what the kernels read.

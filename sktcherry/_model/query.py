@@ -73,9 +73,18 @@ def _needed_factors(
     factors = []
     for family, table in zip(structure.families[::-1], structure.split(log_tables)[::-1]):
         if family[-1] in needed:
-            needed.update(family)
-            at_evidence = tuple(slice(None) if evidence[v] < 0 else evidence[v] for v in family)
-            factors.append(_Factor([v for v in family if evidence[v] < 0], table[at_evidence]))
+            scope: list[int] = []
+            for variable in family:
+                grid = structure.grids.get((variable, family[-1]))
+                levels = np.arange(table.shape[len(scope)]) if grid is None else grid
+                is_useless = grid is not None and not grid.any()
+                if is_useless or evidence[variable] >= 0:
+                    table = table.take(levels[max(evidence[variable], 0)], len(scope))
+                else:
+                    table = table if grid is None else table.take(grid, len(scope))
+                    scope.append(variable)
+            needed.update(scope)
+            factors.append(_Factor(scope, table))
     return factors
 
 

@@ -58,6 +58,6 @@ def lay_out_as(network: Network, other: Structure) -> Network:
     """Return the same distribution, as the tables of another order of the same clusters."""
     moved = network.structure.moved(network.joint_tables(), other) + 1e-300
     line_lengths = other.cards[other.variables]
-    lengths = line_lengths.repeat(np.diff(other.layout.offsets) // line_lengths)
+    lengths = line_lengths.repeat(np.diff(other.offsets) // line_lengths)
     moved /= np.add.reduceat(moved, np.cumsum(lengths) - lengths).repeat(lengths)
     return Network(other, np.log(moved))

@@ -19,7 +19,7 @@ import numpy as np
 from .._kernels import Counts, Logs, Probabilities, Sizes
 from .._parallel import each
 from .batches import Batch, axes_as_they_are, axes_by_usefulness, batches
-from .shrinkage import Chosen, Shrinkage, choose_shrinkages, interpolate
+from .shrinkage import Chosen, Shrinkage, choose_shrinkages, interpolate, unsmoothed
 from .structure import Structure
 
 SMOOTHINGS = ("backoff", "laplace", "bdeu")
@@ -140,7 +140,7 @@ class Smoother:
             shrinkage
             for shrinkages in self._shrinkages
             for shrinkage in shrinkages
-            if shrinkage.n_parents
+            if shrinkage.has_parents
         ]
         strengths = np.concatenate([[], *(shrinkage.strengths for shrinkage in with_parents)])
         finite = strengths[np.isfinite(strengths)]
@@ -169,7 +169,9 @@ class Smoother:
             strengths = dict(enumerate([min(self.alpha, 1), *[self.alpha] * n_parents]))
         else:
             strengths = {n_parents: self.alpha * self._per_parents(tables)}
-        shrinkages = [Shrinkage(parents, 0, np.array([a])) for parents, a in strengths.items()]
+        shrinkages = [
+            Shrinkage(unsmoothed(n, n_parents), np.array([a])) for n, a in strengths.items()
+        ]
         return interpolate(tables, [0] * (n_parents + 1), shrinkages)
 
     def _per_parents(self, tables: Counts) -> float:
@@ -200,8 +202,8 @@ def _batches_for(
     """Only back-off cares for the order of the parents, and only alpha="auto" for the scales."""
     tables = structure.split(statistics.counts)
     is_chosen = smoothing == "backoff" and isinstance(alpha, str)
-    n_ordered = (statistics.scales * is_chosen).tolist()
-    scales = [tuple(n_ordered[v] for v in family) for family in structure.families]
+    n_ordered = statistics.scales * is_chosen
+    scales = [structure.scales_of(family, n_ordered) for family in structure.families]
     if smoothing == "backoff" and alpha != 0:
         return batches(tables, scales, axes_by_usefulness(tables, scales, statistics.design_effect))
     return batches(tables, scales, axes_as_they_are(tables))

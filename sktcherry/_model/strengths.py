@@ -41,7 +41,7 @@ def link_strengths(network: Network, counts: Counts, scales: Sizes) -> dict[tupl
             if is_cluster:
                 axes = [i, j, *(axis for axis in useful if axis not in (i, j))]
                 link_first = np.einsum(table, range(len(family)), axes)
-                coarse = _coarse(link_first, scales[list(family)][axes])
+                coarse = _coarse(link_first, np.array(structure.scales_of(family, scales))[axes])
                 least[link] = min(least.get(link, np.inf), corrected_information(coarse, 0, 1))
     return {link: max(least[link], 0.0) if link in used else 0.0 for link in sorted(least)}
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate
 from math import prod
@@ -25,6 +25,9 @@ from .._kernels import (
 from ..graph import JunctionTree
 from ..graph._junction_tree import Cluster, families, from_families, relabel
 
+#: By (parent, variable), the level in the variable's table of each of the parent's levels.
+Grids = Mapping[tuple[int, int], Positions]
+
 _SMALL = 1024  # cells of a table for which NumPy's overhead is most of the time
 _SHARED_CELLS = 1 << 18  # of all tables, up to which each thread can afford a copy
 
@@ -35,6 +38,9 @@ class Structure:
     Step i has the table of ``families[i]``: the parents, then the step's own variable.
     If a `root` is given, the tree is turned to start with it. Variables that enter in one
     cluster come as they do in `order`, or else by position.
+
+    A parent enters a table on all its levels, unless `grids` merges some. With the grid
+    [0, 0, 0, 1, 1, 1], a parent of six levels has an axis of two.
     """
 
     def __init__(
@@ -45,41 +51,107 @@ class Structure:
         self.tree, self.cards, self.root = tree, cards, root
         places = {variable: place for place, variable in enumerate(order)} | {root: -1}
         # A variable that `order` lacks comes after all that it has.
-        self._lay_out(families(tree, lambda v: places.get(v, len(places) + v)))
+        self._lay_out(families(tree, lambda v: places.get(v, len(places) + v)), {})
 
     @classmethod
     def in_order(cls, steps: Sequence[Cluster], cards: Sizes, root: int | None = None) -> Structure:
         """Make a structure whose steps, and their axes, stay exactly in the order given."""
         structure = cls.__new__(cls)
         structure.tree, structure.cards, structure.root = from_families(steps), cards, root
-        structure._lay_out(list(steps))
+        structure._lay_out(list(steps), {})
         return structure
 
-    def _lay_out(self, steps: list[Cluster]) -> None:
-        sizes = self.cards.tolist()
-        self.families = steps
-        self.shapes = [tuple(sizes[v] for v in family) for family in steps]
-        strides = [prod(shape[axis + 1 :]) for shape in self.shapes for axis in range(len(shape))]
-        offsets = list(accumulate(map(prod, self.shapes), initial=0))
-        starts = np.cumsum([0, *map(len, steps)])
-        members = np.array([v for family in steps for v in family], np.intp)
-        self.layout = Layout(self.cards, starts, members, np.array(strides), np.array(offsets))
-        self.n_cells = offsets[-1]
-        self.variables = members[starts[1:] - 1]  # that each step brings
+    def with_grids(self, grids: Grids) -> Structure:
+        """Return the same steps, with the parents on other grids."""
+        structure = Structure.__new__(Structure)
+        structure.tree, structure.cards, structure.root = self.tree, self.cards, self.root
+        structure._lay_out(self.families, grids)
+        return structure
+
+    def _lay_out(self, steps: list[Cluster], grids: Grids) -> None:
+        sizes, widths = self.cards.tolist(), {link: int(g.max()) + 1 for link, g in grids.items()}
+        self.families, self.grids = steps, grids
+        self.shapes = [tuple(widths.get((v, f[-1]), sizes[v]) for v in f) for f in steps]
+        self.offsets = np.array(list(accumulate(map(prod, self.shapes), initial=0)))
+        self.n_cells = int(self.offsets[-1])
+        self.variables = np.array(
+            [family[-1] for family in steps], np.intp
+        )  # that each step brings
+
+    @cached_property
+    def layout(self) -> Layout:
+        """What the kernels read."""
+        starts = np.cumsum([0, *map(len, self.families)])
+        members = np.array([v for family in self.families for v in family], np.intp)
+        strides = np.array([prod(s[axis + 1 :]) for s in self.shapes for axis in range(len(s))])
+        widths = self.cards[members]
+        firsts = np.cumsum(widths) - widths
+        levels = np.arange(widths.sum()) - firsts.repeat(widths)
+        places, slots, examples = levels * strides.repeat(widths), levels.copy(), levels.copy()
+        for (parent, variable), in_bucket in self._bucket_grids().items():
+            step = self.step_of[variable]
+            member = starts[step] + self.families[step].index(parent)
+            span, grid = firsts[member] + np.arange(len(in_bucket)), self.grids[parent, variable]
+            widths[member], strides[member] = in_bucket.max() + 1, strides[member] * grid.any()
+            places[span], slots[span] = grid * strides[member], in_bucket
+            examples[span[: widths[member]]] = np.unique(in_bucket, return_index=True)[1]
+        steps = self.cards, starts, members, strides, self.offsets, bool(self.grids)
+        return Layout(*steps, widths, firsts, places, slots, examples)
+
+    def _bucket_grids(self) -> Grids:
+        """Refine each grid until it tells apart all that the later steps do.
+
+        A step sends its message to that of its last parent, which has all the other parents too.
+        """
+        grids = dict(self.grids)
+        for *parents, variable in self.families[::-1] if grids else ():
+            for parent in parents[:-1]:
+                if (of_host := grids.get((parent, parents[-1]))) is not None:
+                    needed = grids.get((parent, variable), np.arange(len(of_host)))
+                    both = of_host * len(needed) + needed
+                    grids[parent, parents[-1]] = np.unique(both, return_inverse=True)[1]
+        return grids
+
+    def scales_of(self, family: Cluster, scales: Sizes) -> tuple[int, ...]:
+        """Count the ordered levels along each axis of a table, from the (d,) of the variables."""
+        grids = (self.grids.get((v, family[-1])) for v in family)
+        return tuple(
+            n if grid is None or not n else int(grid[n - 1]) + 1
+            for n, grid in zip(scales[list(family)].tolist(), grids)
+        )
+
+    def on_all_levels(self, family: Cluster, table: Array) -> Array:
+        """Repeat a step's table for all the levels that its grids merge."""
+        for axis, parent in enumerate(family[:-1]):
+            if (grid := self.grids.get((parent, family[-1]))) is not None:
+                table = table.take(grid, axis)
+        return table
+
+    def on_grids(self, counts: Counts) -> Counts:
+        """Add up counts that have the same steps, on all levels."""
+        tables = []
+        for family, table in zip(self.families, self.with_grids({}).split(counts)):
+            for axis, parent in enumerate(family[:-1]):
+                if (grid := self.grids.get((parent, family[-1]))) is not None:
+                    order = np.argsort(grid, kind="stable")
+                    firsts = np.unique(grid[order], return_index=True)[1]
+                    table = np.add.reduceat(table.take(order, axis), firsts, axis)
+            tables.append(table.ravel())
+        return np.concatenate(tables)
 
     @property
     def n_parameters(self) -> int:
         """The number of free probabilities."""
-        cells = np.diff(self.layout.offsets)
+        cells = np.diff(self.offsets)
         return int((cells - cells // self.cards[self.variables]).sum())
 
     def n_rows(self, counts: Counts) -> float:
         """Return the weight of the rows behind some counts, which is the sum of any one table."""
-        return float(counts[: self.layout.offsets[1]].sum())
+        return float(counts[: self.offsets[1]].sum())
 
     def split(self, flat: Array) -> list[Array]:
         """Return a view of each step's table."""
-        ends = self.layout.offsets.tolist()
+        ends = self.offsets.tolist()
         return [flat[a:b].reshape(shape) for a, b, shape in zip(ends, ends[1:], self.shapes)]
 
     @cached_property
@@ -98,16 +170,22 @@ class Structure:
         return result
 
     def marginal(self, counts: Counts, variables: Sequence[int]) -> Counts:
-        """Return the counts of some variables that share a cluster, with axes in their order."""
+        """Return the counts of some variables that share a cluster, with axes in their order.
+
+        The last of them to come has all its levels, and the others those of its table.
+        """
         step = self.step_of[list(variables)].max()
-        start, stop = self.layout.offsets[step : step + 2]
+        start, stop = self.offsets[step : step + 2]
         family, table = self.families[step], counts[start:stop].reshape(self.shapes[step])
         return np.einsum(table, range(len(family)), [family.index(v) for v in variables])
 
     def moved(self, counts: Counts, other: Structure) -> Counts:
-        """Lay counts out for another structure, whose clusters lie inside these."""
-        starts, members = other.layout.starts, other.layout.members
-        hosts = np.maximum.reduceat(self.step_of[members], starts[:-1]).tolist()
+        """Lay counts out for another structure, whose clusters lie inside these.
+
+        Neither may have grids.
+        """
+        step_of = self.step_of.tolist()
+        hosts = [max(step_of[v] for v in family) for family in other.families]
         alike = defaultdict(list)  # the steps whose tables are summed and turned in one way
         for step, (host, family) in enumerate(zip(hosts, other.families)):
             alike[self.shapes[host], tuple(map(self.families[host].index, family))].append(step)
@@ -123,10 +201,10 @@ class Structure:
         return flat[self._cells_of(steps)].reshape(len(steps), *self.shapes[steps[0]])
 
     def _cells_of(self, steps: Sequence[int]) -> Positions | slice:
-        start, stop = self.layout.offsets[steps[0] : steps[0] + 2]
+        start, stop = self.offsets[steps[0] : steps[0] + 2]
         if len(steps) == 1:
             return slice(start, stop)
-        return (self.layout.offsets[steps][:, None] + np.arange(stop - start)).ravel()
+        return (self.offsets[steps][:, None] + np.arange(stop - start)).ravel()
 
     def stacks(self, flat: Array) -> Iterator[tuple[list[int], Array]]:
         """Yield some steps and their stacked tables, until all are done. A large one is alone."""
@@ -137,12 +215,12 @@ class Structure:
 
     def relabel(self, names: Positions) -> Structure:
         """Call each variable v ``names[v]``. The flat arrays stay as they are."""
-        return Structure(
-            relabel(self.tree, names.tolist()),
-            self.cards[np.argsort(names)],
-            None if self.root is None else int(names[self.root]),
-            names[self.variables].tolist(),
-        )
+        new = names.tolist()
+        root = None if self.root is None else new[self.root]
+        tree, order = relabel(self.tree, new), [new[v] for v in self.variables]
+        structure = Structure(tree, self.cards[np.argsort(names)], root, order)
+        grids = {(new[parent], new[v]): grid for (parent, v), grid in self.grids.items()}
+        return structure.with_grids(grids) if grids else structure
 
     def count(self, sample: Sample) -> Counts:
         """Count every table on the rows that have all its variables."""
@@ -160,11 +238,11 @@ class Structure:
     def cells_visited(self, codes: Codes) -> Array:
         """Return, for each row, the number of cells that its missing values may stand for."""
         # A missing value of one level counts too.
-        spans = np.maximum(self.cards, 1.001).astype(np.float32)
-        sizes = np.where(codes.T < 0, spans[:, None], np.float32(1))  # (d, n)
-        visited = np.zeros(len(codes))
-        for family in self.families:
-            cells = sizes[list(family)].prod(axis=0)
+        spans = np.maximum(self.layout.widths, 1.001).astype(np.float32)[:, None]
+        is_missing, visited = codes.T < 0, np.zeros(len(codes))
+        for family, first in zip(self.families, self.layout.starts.tolist()):
+            sizes = np.where(is_missing[list(family)], spans[first : first + len(family)], 1)
+            cells = sizes.prod(axis=0)
             visited += cells * (cells > 1)
         return visited
 

@@ -41,6 +41,7 @@ def learn_orders(
                 structure.marginal(flat, [j, other]) / design_effect
                 for structure, flat in trees
                 for other in structure.neighbours[j][:_MOST_LINKS]
+                if (j, other) not in structure.grids  # which its neighbours may share
             )
             columns[j] = _test_order(column, counts / design_effect, links, encoder.handle_unknown)
     return replace(encoder, columns=columns)

@@ -346,7 +346,7 @@ def test_columns_that_act_together_split_their_importance(rng):
 
 def test_toned_down_log_odds_keep_the_mean_probability(rng, monkeypatch):
     def halved(counted, posterior, _):
-        return refit.refit_tree(counted, lower := refit._scaled(posterior, 0.5)), lower
+        return refit.refit_tree(counted, lower := refit._scale(posterior, 0.5)), lower
 
     monkeypatch.setattr("sktcherry._classification.classifier.refit_for_missing_values", halved)
     X = rng.normal(size=(2000, 1))

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
-from sklearn.datasets import load_iris, load_wine
+from sklearn.datasets import load_iris
 from sklearn.linear_model import LogisticRegression
 
 from sktcherry import TCherryClassifier
+from sktcherry.datasets import make_tcherry
 
 import families
 
@@ -71,7 +72,8 @@ def test_a_rare_class_far_from_the_rest_is_recalled(rng):
 
 
 def test_the_algorithm_chooses_the_clusters_around_the_target():
-    X, y = load_wine(return_X_y=True)
+    rows = make_tcherry(400, n_features=10, k=3, random_state=7).data
+    X, y = rows[:, 1:], rows[:, 0]
     models = [TCherryClassifier(3, algorithm=a).fit(X, y) for a in ("szantai-kovacs", "malvestuto")]
     one, other = ({c for c in model.clusters_ if X.shape[1] in c} for model in models)
     assert one != other

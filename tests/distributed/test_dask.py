@@ -209,8 +209,10 @@ def test_labels_without_a_witness_count_toward_the_pool(small_sample, monkeypatc
 
 def test_the_sample_comes_from_all_partitions(small_sample):
     X = pd.DataFrame({"sorted": np.arange(20_000) / 7})
-    edges = TCherryJunctionTree(n_bins=4).fit(split(X, 9000)).bin_edges_[0]
-    np.testing.assert_allclose(edges[1:-1] * 7, [5000, 10_000, 15_000], atol=800)
+    of_sample, of_all = (
+        TCherryJunctionTree(n_bins=4).fit(rows).bin_edges_[0][1:-1] for rows in (split(X, 9000), X)
+    )
+    np.testing.assert_allclose(of_sample * 7, of_all * 7, atol=800)
 
 
 def test_a_mixture_has_the_weights_of_all_rows(small_sample):

@@ -70,7 +70,7 @@ def test_an_interrupted_fit_leaves_the_estimator_as_it_was(monkeypatch, error):
     def fail(*arguments):
         raise error
 
-    monkeypatch.setattr("sktcherry._model.smoothing.Smoother._written", fail)
+    monkeypatch.setattr("sktcherry._model.smoothing.Smoother._write", fail)
     for model in (fitted, fresh):
         with pytest.raises(error):
             model.fit(X)

@@ -60,6 +60,7 @@ def fitted_models():
     return [
         TCherryJunctionTree(4, n_bins={"month": 4}).fit(X, sample_weight=twice),
         TCherryJunctionTree().partial_fit(X, sample_weight=light).partial_fit(X[:50]),
+        TCherryJunctionTree(3, n_bins=40).fit(X).partial_fit(X[:50]),
         TCherryMixture(2, 2, max_iter=2, handle_missing="category").fit(X),
         TCherryImputer(2).fit(X, sample_weight=np.linspace(0.5, 1.5, len(X))),
         TCherryOutlierDetector(handle_unknown="ignore").fit(X),

@@ -68,3 +68,16 @@ def test_increments_match_tables_of_the_complete_rows(kernel, rng, separator, n_
         assert held[0, i] == pytest.approx(left_out(table, units, 3, strength), abs=1e-9)
         for other in np.clip([strength / 4, strength * 4], 4.0**-2, 4.0**7):
             assert left_out(table, units, 3, other) <= held[0, i] + 1e-8
+
+
+@pytest.mark.parametrize("measure", [arrays.LIKELIHOOD, arrays.BDEU, arrays.LEAVE_ONE_OUT])
+@pytest.mark.parametrize("family", [[1], [0, 1], [4, 1, 0]])
+def test_a_further_parent_adds_what_its_separator_does(kernel, rng, family, measure):
+    X = oracles.with_gaps(rng, oracles.dependent_rows(rng, 200, CARDS.tolist()), 0.15)
+    columns = np.where(np.isnan(X), CARDS, X).T.astype(np.uint16, order="C")
+    weights = rng.uniform(0.5, 3, 200)
+    store, (*parents, child) = arrays.CodeStore(CARDS, columns, weights, weights**2, 1.0), family
+    found = kernel.parent_increments(store, np.array(family), np.array([3, 2]), 3.0, measure)
+    for own, parent in zip(found.T, [3, 2]):
+        call = map(np.array, ([*parents, parent], [child], [len(parents)], [3.0]))
+        np.testing.assert_allclose(own, kernel.increments(store, *call, measure)[:, 0], atol=1e-9)

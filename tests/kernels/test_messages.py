@@ -15,16 +15,21 @@ def kernel(request):
 
 @pytest.fixture(params=range(12))
 def case(request):
-    """A random tree with clusters of mixed size, potentials with zeros, and rows with gaps."""
+    """A random tree with clusters of mixed size and grids, potentials with zeros, and gaps."""
     rng = np.random.default_rng(request.param)
     cards = rng.integers(1, 4, size=7)
     edges = [rng.choice(7, 2, replace=False) for _ in range(rng.integers(3, 12))]
     structure = Structure(triangulate([*edges, *([v] for v in range(7))]), cards)
+    if request.param % 2:
+        links = [(parent, v) for *parents, v in structure.families for parent in parents]
+        grids = [
+            np.unique(rng.integers(2, size=cards[a]), return_inverse=True)[1] for a, _ in links
+        ]
+        structure = structure.with_grids(dict(zip(links, grids)))
     potentials = rng.random(structure.n_cells) * (rng.random(structure.n_cells) > 0.1)
     potentials[structure.layout.offsets[:-1]] += 0.1
-    joint = oracles.joint_of_factors(
-        dict(zip(structure.families, structure.split(potentials))), cards
-    )
+    tables = zip(structure.families, structure.split(potentials))
+    joint = oracles.joint_of_factors({f: structure.on_all_levels(f, t) for f, t in tables}, cards)
     rows = oracles.with_gaps(rng, rng.integers(cards, size=(30, 7)), np.linspace(0, 1, 30)[:, None])
     with np.errstate(divide="ignore"):
         arguments = (
@@ -51,13 +56,26 @@ def test_counts_match_the_enumerated_joint(kernel, case, rng):
     weights = rng.random(len(rows))
     parts = [oracles.restricted(joint, row) for row in rows]
     spread = sum(w * part / (part.sum() or 1) for w, part in zip(weights, parts))
-    expected = structure.split(kernel.expected_counts(*arguments, weights)[0])
+    soft = [np.einsum(spread, range(7), family) for family in structure.families]
+    np.testing.assert_allclose(
+        kernel.expected_counts(*arguments, weights)[0],
+        structure.on_grids(np.concatenate(soft, None)),
+        atol=1e-9,
+    )
     observed = structure.split(kernel.observed_counts(arguments[0], arguments[2], weights))
-    for family, soft, hard in zip(structure.families, expected, observed):
-        np.testing.assert_allclose(soft, np.einsum(spread, range(7), family), atol=1e-9)
-        whole = ~np.isnan(rows[:, family]).any(axis=1)
-        plain = oracles.table_of(rows[whole][:, family].astype(int), hard.shape, weights[whole])
-        np.testing.assert_allclose(hard, plain, atol=1e-9)
+    for family, hard in zip(structure.families, observed):
+        # A parent of one level tells nothing, and so may be missing.
+        axes = [
+            i
+            for i, v in enumerate(family)
+            if hard.shape[i] > 1 or (v, family[-1]) not in structure.grids
+        ]
+        plain = np.zeros([hard.shape[i] for i in axes])
+        for row, weight in zip(rows[:, [family[i] for i in axes]], weights):
+            if not np.isnan(row).any():
+                grids = [structure.grids.get((family[i], family[-1]), range(3)) for i in axes]
+                plain[tuple(grid[int(level)] for grid, level in zip(grids, row))] += weight
+        np.testing.assert_allclose(hard.ravel(), plain.ravel(), atol=1e-9)
 
 
 def test_completions_are_the_most_probable_and_draws_are_possible(kernel, case, rng):

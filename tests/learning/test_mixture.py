@@ -140,7 +140,7 @@ def test_components_on_fine_bins_gain_by_overlapping(monkeypatch):
     train, test = np.random.default_rng(0).normal(size=(2, 1200, 6)).cumsum(axis=2).round(2)
     model = TCherryMixture(6, max_iter=3, tol=1)
     overlapping = model.fit(train).score(test)
-    monkeypatch.setattr("sktcherry._learning.mixture._softened", lambda shares: shares)
+    monkeypatch.setattr("sktcherry._learning.mixture._soften", lambda shares: shares)
     assert overlapping > model.fit(train).score(test) + 0.01
 
 

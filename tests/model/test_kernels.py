@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sktcherry._model.kernels import kernel_smoothed, kernels_of
+from sktcherry._model.kernels import kernels_of, smooth
 
 
 def gaussian(size, n_ordered, bandwidth):
@@ -18,7 +18,7 @@ def test_the_knots_give_the_gaussian_kernel(rng, shape, bandwidth):
     a, b, c = (gaussian(size, size - 1, bandwidth) for size in shape)
     c *= marginal / (c @ marginal)[:, None]
     expected = np.einsum("tijk,ia,jb,kc->tabc", counts, a, b, c, optimize=True)
-    kernels = kernels_of(marginal, counts.shape, scales, bandwidth)
-    for occupied in (None, np.flatnonzero(counts)):
-        found = kernel_smoothed(counts, kernels, occupied)
-        np.testing.assert_allclose(found, expected, rtol=0.02, atol=1e-4 * expected.max())
+    kernels = kernels_of(marginal, counts.shape, scales, [bandwidth] * 3)
+    np.testing.assert_allclose(
+        smooth(counts, kernels), expected, rtol=0.02, atol=1e-4 * expected.max()
+    )

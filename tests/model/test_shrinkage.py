@@ -9,7 +9,7 @@ import oracles
 
 @pytest.mark.parametrize("scales", [(6, 0), (0, 6), (6, 6)])
 @pytest.mark.parametrize("weight", [1, 3])
-def test_each_strength_is_the_best_by_refitting_without_each_row(rng, scales, weight, monkeypatch):
+def test_a_strength_is_the_best_by_refitting_without_each_row(rng, scales, weight, monkeypatch):
     """With weight 3, each row is a triplicate that leaves as a whole."""
     X = rng.integers(6, size=(60, 2))
     X[:, 1] = np.clip(X[:, 0] + rng.integers(-1, 2, size=60), 0, 5)
@@ -18,10 +18,10 @@ def test_each_strength_is_the_best_by_refitting_without_each_row(rng, scales, we
         table, weight * table, scales, weight, 1.0
     )
     np.testing.assert_allclose(estimate, shrinkage.interpolate(table, scales, chosen))
-    assert any(own.bandwidth and own.n_parents for own in chosen)
+    assert any(own.has_parents for own in chosen)
 
     # A kernel is shaped by the variable's own distribution, which stays that of all rows.
-    alone = shrinkage.interpolate(table, scales, [own for own in chosen if not own.n_parents])
+    alone = shrinkage.interpolate(table, scales, [own for own in chosen if not own.has_parents])
     kernels = shrinkage.kernels_of
     monkeypatch.setattr(shrinkage, "kernels_of", lambda _, *rest: kernels(alone, *rest))
 
@@ -31,12 +31,13 @@ def test_each_strength_is_the_best_by_refitting_without_each_row(rng, scales, we
         estimates = (shrinkage.interpolate(t, scales, some) * np.ones((6, 6)) for t in tables)
         return np.array([own[0, a, b] for own, (a, b) in zip(estimates, X)])
 
-    for top, last in list(enumerate(chosen))[1:]:
-        tried = [
-            np.log(left_out([*chosen[:top], last._replace(strengths=np.array([a]))])).sum()
-            for a in weight * shrinkage._STRENGTHS
-        ]
-        assert last.strengths[0] == weight * shrinkage._STRENGTHS[np.argmax(tried)]
+    # The last strength is chosen when all others are final.
+    *others, last = chosen
+    tried = [
+        np.log(left_out([*others, last._replace(strengths=np.array([a]))])).sum()
+        for a in weight * shrinkage._STRENGTHS
+    ]
+    assert last.strengths[0] == weight * shrinkage._STRENGTHS[np.argmax(tried)]
     leverages = 1 - left_out(chosen) / estimate[0, X[:, 0], X[:, 1]]
     assert n_parameters == pytest.approx(leverages.sum())
 
