@@ -25,17 +25,22 @@ N_TARGETS = 6
 METHODS = ("TCherrySelector", "TCherryClassifier", "pyAgrum")
 
 
-def published(options, n_rows):
-    """Yield each network's parents, and rows drawn from it."""
-    paths = sorted(options.data.glob("*.bif.gz"))
+def published_networks(folder):
+    """Yield each network's name, and each of its variables' parents and table."""
+    paths = sorted(folder.glob("*.bif.gz"))
     if not paths:
-        raise SystemExit(f"{options.data} holds no files named NAME.bif.gz")
+        raise SystemExit(f"{folder} holds no files named NAME.bif.gz")
     for path in paths:
         network = BIFReader(string=gzip.decompress(path.read_bytes()).decode()).get_model()
         names = list(networkx.lexicographical_topological_sort(network))
         factors = [network.get_cpds(name) for name in names]
         parents = [[names.index(name) for name in factor.variables[1:]] for factor in factors]
-        tables = [np.moveaxis(factor.values, 0, -1) for factor in factors]
+        yield path.name.split(".")[0], parents, [np.moveaxis(f.values, 0, -1) for f in factors]
+
+
+def published(options, n_rows):
+    """Yield each network's parents, and rows drawn from it."""
+    for _, parents, tables in published_networks(options.data):
         yield parents, networks.rows_of(np.random.default_rng(0), parents, tables, n_rows)
 
 

@@ -45,7 +45,7 @@ SWITCHES = {
         "regrow a subtree": ("_search.moves.Climber._regrow_branches", nothing),
     },
     "beam": {"a wide beam": ("_search.start._beam", partial(_beam, width=1))},
-    "refined_mixed": {"regrow descendants": ("_search.directed._climb", last)},
+    "refined_mixed": {"move in the order": ("_search.orders._move", lambda *_: [])},
     "tree": {
         "smooth along a scale": ("_model.shrinkage.BANDWIDTHS", (0.0,)),
         "choose the strengths again": ("_model.shrinkage._SWEEPS", 1),

@@ -26,7 +26,10 @@ from ._model import (
     link_strengths,
     terms_in_tree,
 )
-from .graph._junction_tree import Cluster, arriving_together, families, links
+from .graph._junction_tree import Cluster, arriving_together, families
+
+#: Over all rows, for a link that could not be tested. That is odds of 150 against chance.
+_LEAST_NATS = 5.0
 
 
 class Step(NamedTuple):
@@ -197,11 +200,20 @@ class Fitted:
 
     @cached_property
     def link_strengths(self) -> dict[tuple[int, int], float]:
-        """The conditional information of each pair that shares a cluster, in bits."""
-        cards = self.tree.structure.cards
-        ordered = np.minimum([column.n_ordered for column in self.columns], cards)
-        of_padding = dict.fromkeys(links(self.tree.junction_tree), 0.0)
-        return of_padding | link_strengths(self.tree.network, self.tree.counts, ordered)
+        """The conditional information of each link that the rows support, in bits."""
+        tree = self.tree
+        ordered = np.minimum([column.n_ordered for column in self.columns], tree.structure.cards)
+        strengths = link_strengths(tree.network, tree.counts, ordered)
+        if tree.refuted is not None:
+            return {link: bits for link, bits in strengths.items() if link not in tree.refuted}
+        least = _LEAST_NATS * self.encoder.design_effect / (self.n_samples * np.log(2))
+        found = {link: bits for link, bits in strengths.items() if bits > least}
+        if self.target:  # whose links the selection has decided
+            target = len(self.encoder.columns)
+            chosen = [(column, target) for column in self.target.relevance.informative]
+            found = {link: bits for link, bits in found.items() if target not in link}
+            found |= {link: strengths.get(link, 0.0) for link in chosen}
+        return found
 
     def role(self, variable: int) -> str:
         """Return "target", "informative" or "column"."""

@@ -1,8 +1,7 @@
-"""The paper's information measures, in bits, from a table of rows.
+"""The paper's information measures, in bits, and tests of links, from a table of rows.
 
-Except in `link_stability`, every distinct value is a label: nothing is binned or pooled,
-and missing values are refused.
-Columns are given by name or by position.
+Except in `independence_test` and `link_stability`, every distinct value is a label: nothing is
+binned or pooled, and missing values are refused. Columns are given by name or by position.
 """
 
 from __future__ import annotations
@@ -17,6 +16,7 @@ from scipy import stats
 
 from ._counting import RowCosts, Sample, rank, subset_costs, unrank
 from ._estimators.constraints import as_tree
+from ._estimators.independence import independence_test
 from ._estimators.parameters import check_parameters
 from ._estimators.stability import link_stability
 from ._kernels import CODE, Array
@@ -28,6 +28,7 @@ __all__ = [
     "Hypercherry",
     "entropy",
     "hypercherry_table",
+    "independence_test",
     "information_content",
     "link_stability",
     "tree_weight",

@@ -42,6 +42,7 @@ def test_pages(page):
     ("script", "expected"),
     [
         ("grid_search", "'k': 3}"),
+        ("known_network", "refined, the default     17 of 17 links, 0 false"),
         ("lizards", "k=3 exact          KL 0.0343556"),
         ("penguins", "Informative columns"),
         ("breast_cancer", "Accuracy: 0.9"),

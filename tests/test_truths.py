@@ -131,7 +131,7 @@ def test_bins_grow_with_the_rows_where_that_pays(rng):
 
 def test_links_without_effect_are_listed_and_not_stored(rng):
     X = rng.integers(25, size=(600, 12)).astype(str)
-    model = TCherryJunctionTree(categorical_features="all").fit(X)
+    model = TCherryJunctionTree(3, categorical_features="all").fit(X)
     assert is_t_cherry(model.tree_, 3)
     assert len(pickle.dumps(model)) < 25**3 * 8
     assert model.aic(X) + 2 * len(X) * model.score(X) < 2 * 1.5 * 12 * 24

@@ -18,4 +18,4 @@ for k in (2, 3, 4):
         test = f"G2 {g2:5.2f} on {df:2} df, p = {p:.2f}"
         print(f"k={k} {algorithm:14} KL {model.kl_divergence(X):.7f}  {test}  {model.clusters_}")
 
-TCherryJunctionTree(algorithm="exact").fit(X).plot().figure.savefig("lizards.png", dpi=120)
+TCherryJunctionTree(3, algorithm="exact").fit(X).plot().figure.savefig("lizards.png", dpi=120)

@@ -18,7 +18,7 @@ from scipy.special import expit
 from .._counting import Costs, Memo, RowCosts, Sample
 from .._kernels import CODE, Array, Positions, Probabilities
 from .._logit import Estimate, Posterior
-from .._search import MOST_PARENTS, BayesianNetwork, OrderSearch
+from .._search import BayesianNetwork, Parents, climb
 from .relevance import inclusions_of
 
 _MOST_VARIABLES = 32  # of the network, whose search takes time in about their cube
@@ -29,6 +29,7 @@ _N_STARTS = 3  # of the search; more find better networks, but no better blanket
 #: A link costs this share of log(columns), as in the extended BIC of Chen and Chen (2008).
 #: Where many columns are plain noise, it costs the log of their number.
 _LINK_PENALTY = 0.25
+_MOST_PARENTS = 5  # a larger table is hardly ever filled
 
 
 def average_with_network(
@@ -45,11 +46,11 @@ def average_with_network(
     near, n_unrelated = _near_target(Memo(_costs(rows)), known)
     costs = _costs(rows.with_variables(np.array(near)).merge())
     odds_against = max(len(variables) ** _LINK_PENALTY, n_unrelated)
-    search = OrderSearch(costs, np.log2(odds_against) / costs.total)
-    with_target, without = _best_networks(search, len(near), sample.seed)
+    parents = Parents(Memo(costs), _MOST_PARENTS, np.log2(odds_against) / costs.total)
+    with_target, without = _best_networks(parents, sample.seed)
 
     nats = costs.total * np.log(2)  # of one bit a row
-    gains = {near[v]: gain * nats for v, gain in _blanket_gains(search, with_target).items()}
+    gains = {near[v]: gain * nats for v, gain in _blanket_gains(parents, with_target).items()}
     strata = np.zeros(len(rows), np.intp)
     if gains:
         _, strata = rows.with_variables(np.array([*gains])).groups()
@@ -81,28 +82,28 @@ def _within_strata(posterior: Posterior, strata: Positions) -> list[Estimate]:
     ]
 
 
-def _best_networks(search: OrderSearch, n_variables: int, seed: int) -> tuple[BayesianNetwork, ...]:
+def _best_networks(parents: Parents, seed: int) -> tuple[BayesianNetwork, ...]:
     """Return the best with variable 0 and without. Each starts the other, to be as well sought."""
-    rng = np.random.default_rng(seed)
+    rng, n_variables = np.random.default_rng(seed), len(parents.costs)
+    for variable in range(n_variables):
+        parents.propose(variable, range(variable))
     starts = [list(range(n_variables))]
     starts += [rng.permutation(n_variables).tolist() for _ in range(_N_STARTS - 1)]
-    best = min(map(search.climb, starts))
-    without = search.climb([variable for variable in best.order if variable])
-    return min(best, search.climb([*without.order, 0])), without
+    best = min(climb(parents, start) for start in starts)
+    without = climb(parents, [variable for variable in best.order if variable])
+    return min(best, climb(parents, [*without.order, 0])), without
 
 
-def _blanket_gains(search: OrderSearch, network: BayesianNetwork) -> dict[int, float]:
+def _blanket_gains(parents: Parents, network: BayesianNetwork) -> dict[int, float]:
     """Return what the network would lose, if each variable left the blanket of variable 0."""
     gains: dict[int, float] = {}
     for family in network.families:
-        *parents, child = family
+        *own, child = family
         if 0 not in family:
             continue
-        of_target = search.gain(family, 0) if child else np.inf
+        of_target = parents.worth(family, 0) if child else np.inf
         for variable in filter(None, family):
-            gain = (
-                min(search.gain(family, variable), of_target) if variable in parents else of_target
-            )
+            gain = min(parents.worth(family, variable), of_target) if variable in own else of_target
             gains[variable] = gains.get(variable, 0) + gain
     return gains
 
@@ -120,7 +121,7 @@ def _with_missing_as_level(sample: Sample) -> Sample:
 
 
 def _costs(rows: Sample) -> Costs:
-    return RowCosts(rows, MOST_PARENTS + 1, "bdeu", _PRIOR)
+    return RowCosts(rows, _MOST_PARENTS + 1, "bdeu", _PRIOR)
 
 
 def _near_target(costs: Memo, known: Sequence[int]) -> tuple[list[int], int]:
@@ -136,8 +137,9 @@ def _near_target(costs: Memo, known: Sequence[int]) -> tuple[list[int], int]:
         new = [v for v in best_first if v not in near]
         return near + new[: max(int(share * _MOST_VARIABLES) - len(near), 0)]
 
-    near = widen([0, *known], costs.parent_gains(0), 1 / 2)
-    given_each = [costs.parent_gains(0, (v,)) for v in near[1:]]
+    everything = np.arange(len(costs))
+    near = widen([0, *known], costs.parent_gains(0, (), everything), 1 / 2)
+    given_each = [costs.parent_gains(0, (v,), everything) for v in near[1:]]
     near = widen(near, np.max([np.zeros(len(costs)), *given_each], axis=0), 3 / 4)
-    with_any = np.max([costs.parent_gains(v) for v in near], axis=0)
+    with_any = np.max([costs.parent_gains(v, (), everything) for v in near], axis=0)
     return widen(near, with_any, 1), int(np.count_nonzero(np.delete(with_any, near) <= 0))

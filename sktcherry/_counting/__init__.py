@@ -5,7 +5,7 @@ from .coarse import coarse_levels, coarsen, in_groups, levels_per_axis, merge_al
 from .costs import TOLERANCE, Costs, Derived, Memo, Pairs, RowCosts, View
 from .entropy import entropy, family_informations, informations
 from .finer import finer_gains
-from .gains import HELD_OUT, SEARCHED_ROWS, Gains
+from .gains import HELD_OUT, SEARCHED_ROWS, Gains, code_store
 from .holdout import HoldOut
 from .marginals import MarginalCosts, Marginals
 from .sample import WELL_FILLED, Rows, Sample, float_words, group_by_hash, row_blocks, row_hashes
@@ -33,6 +33,7 @@ __all__ = [
     "canonical_order",
     "coarse_levels",
     "coarsen",
+    "code_store",
     "entropy",
     "extend_later",
     "family_informations",

@@ -78,6 +78,15 @@ class Costs(ABC):
         """Return the cost of one set."""
         return float(self.extend([variables], []).alone[0])
 
+    def parent_gains(self, child: int, parents: tuple[int, ...], candidates: Positions) -> Bits:
+        """Return how much each candidate lowers cost(child | parents), as one more parent."""
+        of_family, of_parents = (self.extend([s], candidates) for s in ((*parents, child), parents))
+        return (of_parents.conditional - of_family.conditional)[0]
+
+    def neighbours_of(self, variable: int) -> Positions:
+        """List the variables that are worth a try as parents."""
+        return np.delete(np.arange(len(self)), variable)
+
     def for_triples(self) -> Costs:
         """Return costs of sets that are good enough to nominate triples, and may be quicker."""
         return self
@@ -208,6 +217,12 @@ class View(Derived):
             else self.costs.among(self.variables[variables])
         )
 
+    def parent_gains(self, child: int, parents: tuple[int, ...], candidates: Positions) -> Bits:
+        outer = (*self.given.tolist(), *self.variables[list(parents)].tolist())
+        return self.costs.parent_gains(
+            int(self.variables[child]), outer, self.variables[candidates]
+        )
+
     def _extend(self, separators: Array, candidates: Array, first: Array) -> tuple[Array, Array]:
         outer = np.hstack([np.tile(self.given, (len(separators), 1)), self.variables[separators]])
         alone, joint = self.costs.extend(outer, self.variables[candidates], first)
@@ -249,11 +264,11 @@ class Memo(Derived):
             self._known.update(zip(batch, np.column_stack([joint, alone])))
         return [self._known[s] for s in separators]
 
-    def parent_gains(self, child: int, parents: tuple[int, ...] = ()) -> Array:
-        """Return how much each variable lowers cost(child | sorted parents), as one more parent."""
-        of_family, of_parents = self.with_each([tuple(sorted((*parents, child))), parents])
+    def parent_gains(self, child: int, parents: tuple[int, ...], candidates: Positions) -> Bits:
+        sets = [tuple(sorted(variables)) for variables in ((*parents, child), parents)]
+        of_family, of_parents = self.with_each(sets)
         conditional = of_family - of_parents  # (d + 1,) with each variable, and last with none
-        return conditional[-1] - conditional[:-1]
+        return conditional[-1] - conditional[candidates]
 
     def of(self, variables: Indices) -> float:
         if not len(variables):

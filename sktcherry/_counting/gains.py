@@ -14,7 +14,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import chain
-from math import log
+from math import isnan, log, prod
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ from .._kernels import (
     LIKELIHOOD,
     MISSING,
     Array,
+    Bits,
     CodeStore,
     Counts,
     Positions,
@@ -35,6 +36,7 @@ from .._kernels import (
 )
 from .._parallel import parts, spread
 from ..graph._junction_tree import Cluster
+from .chains import Chains
 from .coarse import coarse_levels
 from .costs import Costs
 from .entropy import entropy
@@ -60,6 +62,7 @@ class _Known(NamedTuple):
 
     gains: Array  # (d,) in nats, over all rows
     strengths: Array  # (resolutions, d) of the smoothing that went with them
+    resolutions: Positions  # (d,) at which the last increment was largest
 
 
 class _Call(NamedTuple):
@@ -95,13 +98,14 @@ class Gains(Costs):
 
     def __init__(self, sample: Sample, criterion: str, most_cells: int) -> None:
         self.sample, self.criterion, self.most_cells = sample, criterion, most_cells
-        self.cards, self.total = sample.cards, sample.total
+        self.cards, self._sizes, self.total = sample.cards, sample.cards.tolist(), sample.total
         self.nanoseconds = 1.5 * len(sample) + 3000
         marginals = sample.marginals()
         self.singles = np.array([entropy(m) * m.sum() / self.total for m in marginals])
         self.store, self._variables = code_store(sample, marginals, criterion == HELD_OUT)
         self._near = neighbours(sample, marginals)
         self._known: dict[Cluster, _Known] = {(): self._blank(0.0)}
+        self._chains = Chains(self.store, self._variables, _MEASURES[criterion])
 
     @property
     def _held_out_penalty(self) -> float:
@@ -151,6 +155,34 @@ class Gains(Costs):
         self._score([(separator, candidates)])
         return self._known[separator].gains[candidates]
 
+    def neighbours_of(self, variable: int) -> Positions:
+        is_near = np.ones(len(self), bool) if self._near is None else self._near[variable].copy()
+        is_near[variable] = False
+        return np.flatnonzero(is_near)
+
+    def parent_gains(self, child: int, parents: Cluster, candidates: Positions) -> Bits:
+        """Here S' is `parents`, as they came, which spares the other 2ᵏ subsets."""
+        n_lines, sizes = prod(self._sizes[v] for v in parents), self.cards[candidates]
+        fits = sizes <= self.most_cells // (n_lines * self._sizes[child])
+        gains, fitting = np.full(len(candidates), -np.inf), candidates[fits]
+        if len(fitting) and parents:
+            if not self._chains.knows(child, parents):
+                self.parent_gains(child, parents[:-1], np.array(parents[-1:]))
+            penalty = self._penalty(n_lines * (self._sizes[child] - 1.0) * (sizes[fits] - 1))
+            gains[fits] = self._chains.increments(child, parents, fitting) - penalty
+        elif len(fitting):
+            gains[fits] = self._pair_gains(child, fitting.tolist())
+        return gains / (self.total * log(2))
+
+    def _pair_gains(self, child: int, parents: list[int]) -> list[float]:
+        """Return each single parent's gain, and begin its chain. The growth has scored most."""
+        known = [self._known_of((parent,)) for parent in parents]
+        unscored = (u for u, own in zip(parents, known) if isnan(own.gains[child]))
+        self._score(((parent,), np.array([child])) for parent in unscored)
+        for parent, own in zip(parents, known):
+            self._chains.begin(child, parent, own.resolutions[child], own.strengths[:2, child])
+        return [own.gains[child] for own in known]
+
     def _known_of(self, separator: Cluster) -> _Known:
         """Return what is known of a separator: at first, only which variables cannot join it."""
         if (known := self._known.get(separator)) is None:
@@ -162,7 +194,9 @@ class Gains(Costs):
 
     def _blank(self, gain: float) -> _Known:
         return _Known(
-            np.full(len(self), gain), np.full(self._variables.shape, self.store.design_effect)
+            np.full(len(self), gain),
+            np.full(self._variables.shape, self.store.design_effect),
+            np.zeros(len(self), np.int8),
         )
 
     def _score(self, wanted: Iterable[tuple[Cluster, Positions]]) -> None:
@@ -215,7 +249,10 @@ class Gains(Costs):
             if not len(todo):
                 continue
             increments, strengths = next(measured)
-            penalty = self._penalty(call.separator, candidates[todo], call.dropped)
+            sizes = self.cards[list(plan.separator)]
+            new_lines = sizes.prod(dtype=float) * (1 - 1 / sizes[call.dropped])
+            penalty = self._penalty(new_lines * (self.cards[candidates[todo]] - 1))
+            known.resolutions[candidates[todo][increments - penalty > best[todo] + 1e-6]] = r
             best[todo] = np.maximum(best[todo], increments - penalty)
             if len(plan.separator) > 1:
                 # The next increment backs off from this table straight to the frequencies. With
@@ -224,16 +261,11 @@ class Gains(Costs):
             known.strengths[r, candidates[todo]] = strengths
         known.gains[candidates] = plan.bases + best
 
-    def _penalty(
-        self, separator: Positions, candidates: Positions, dropped: Positions
-    ) -> Array | float:
-        """Return what one more parent must gain. For BIC, that is half log n per parameter."""
-        if self.criterion != "bic":
-            return self._held_out_penalty if self.criterion == HELD_OUT else 0.0
-        sizes = self.cards[separator]
-        new_rows = sizes.prod(dtype=float) * (1 - 1 / sizes[dropped])
-        parameters = new_rows * (self.cards[candidates] - 1)
-        return parameters * log(max(self.total, 2)) / 2
+    def _penalty(self, n_parameters: Array) -> Array | float:
+        """Return what one more parent must gain, which brings so many parameters."""
+        if self.criterion == "bic":
+            return n_parameters * log(max(self.total, 2)) / 2
+        return self._held_out_penalty if self.criterion == HELD_OUT else 0.0
 
 
 def _smaller(separator: Cluster) -> list[Cluster]:
@@ -257,7 +289,10 @@ def _of_some_candidates(measure: _Measure, call: _Call, some: slice) -> Array:
 def code_store(
     sample: Sample, marginals: list[Counts], coarsen: bool
 ) -> tuple[CodeStore, Positions]:
-    """Store the rows. Return too, by resolution, the stored variable that stands for each one."""
+    """Store the rows. Return too, by resolution, the stored variable that stands for each one.
+
+    The last stored variable is a constant.
+    """
     d = len(sample.cards)
     maps = [(v, np.arange(card)) for v, card in enumerate(sample.cards)]
     variables = np.tile(np.arange(d), (len(RESOLUTIONS) if coarsen else 1, 1))
@@ -265,12 +300,14 @@ def code_store(
         for v in np.flatnonzero(sample.scales > most).tolist():
             variables[r, v] = len(maps)
             maps.append((v, coarse_levels(marginals[v], sample.scales[v], most)))
+    maps.append((0, np.zeros(sample.cards[0], np.intp)))
     cards = np.array([levels[-1] + 1 for _, levels in maps], np.intp)
     columns = np.empty((len(maps), len(sample)), np.uint16)
     for rows in row_blocks(len(sample), d):
         codes = np.maximum(sample.rows[rows], MISSING).T.copy()
         for column, (v, levels), card in zip(columns, maps, cards):
             column[rows] = np.append(levels, card)[codes[v]]
+    columns[-1] = 0
     none = np.empty(0)
     weights = none if (sample.weights == 1).all() else sample.weights
     leaving = none if (sample.unit_weights == 1).all() else sample.weights * sample.unit_weights

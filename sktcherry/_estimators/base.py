@@ -35,7 +35,7 @@ from .._kernels import Codes, Weights
 from .._learning import FittedTree, Learner, Stopping
 from .._parallel import Progress, using_workers
 from .._preparation import Capacity, ColumnOptions, TrainingRows, encode_table, learn_orders
-from .._search import Search, UnmetLinksError
+from .._search import SZANTAI_KOVACS, Search, UnmetLinksError
 from .._tables import (
     Names,
     Table,
@@ -161,10 +161,14 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
         return encode_table(rows, self._column_options(), self._capacity())
 
     def _order(self) -> int:
-        """Return `k`, which only the estimators with a target can choose."""
+        """Return `k`, which not every estimator can choose."""
         if isinstance(self.k, str):
             raise ValueError(f"k must be an integer of at least 1, got {self.k!r}.")
         return int(self.k)
+
+    def _algorithm(self) -> str:
+        """Resolve algorithm="auto"."""
+        return SZANTAI_KOVACS if self.algorithm == "auto" else self.algorithm
 
     def _capacity(self) -> Capacity:
         """Return what the tables afford the columns."""
@@ -196,7 +200,7 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
             ) from None
         search = Search(
             k=self._order(),
-            algorithm=self.algorithm,
+            algorithm=self._algorithm(),
             criterion=self.criterion,
             start=self.start,
             effort=self.effort,

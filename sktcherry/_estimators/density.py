@@ -7,13 +7,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 
 from .._counting import Marginals
 from .._distributed import lazy_on_dask
 from .._fitted import Fitted
-from .._inference import GoodnessOfFit, goodness_of_fit
+from .._inference import LikelihoodRatioTest, goodness_of_fit
 from .._kernels import Array, Weights
-from .._learning import Backlog, Learner, recode, with_batch
+from .._learning import Backlog, Learner, recode, with_batch, with_tested_links
 from .._model import MAX_CLUSTER_SIZE, Structure
 from .._parallel import Progress
 from .._preparation import (
@@ -23,7 +24,7 @@ from .._preparation import (
     encoder_for_marginals,
     find_design_effects,
 )
-from .._search import Found
+from .._search import SZANTAI_KOVACS, Found
 from .._tables import Names, Table, is_collection, looks_normalized, warn_if_normalized
 from ..graph import JunctionTree
 from .base import with_orders_of
@@ -32,6 +33,9 @@ from .inference import Inference
 from .parameters import check_parameters
 from .progress import reporting, with_callbacks
 from .single_tree import TreeViewsMixin, tree_attributes
+
+#: What k="auto" starts from, and what it takes where the rows cannot choose.
+_DEFAULT_ORDER = 3
 
 
 @lazy_on_dask
@@ -43,17 +47,20 @@ class TCherryJunctionTree(TreeViewsMixin, Inference):
 
     Parameters
     ----------
-    k : int, default=3
+    k : int or "auto", default="auto"
         The size of a cluster. 1 is independence and 2 is a Chow-Liu tree. Above the
-        number of columns it is clamped.
-    algorithm : {"szantai-kovacs", "malvestuto", "refined", "exact"}, default="szantai-kovacs"
+        number of columns it is clamped. With "auto", each cluster is as wide as pays on
+        held-out rows. That is 3 in a stream, with ``criterion="likelihood"`` and with
+        ``alpha=0``, and the size of the marginals in `fit_marginals`.
+    algorithm : {"auto", "szantai-kovacs", "malvestuto", "refined", "exact"}, default="auto"
         The paper's two greedy searches; a local search that is never worse than either;
-        or the optimal tree, for few columns.
+        or the optimal tree, for few columns. "auto" is Szántai and Kovács's growth, which
+        is then refined if the rows choose `k`.
     criterion : {"auto", "likelihood", "bic", "bdeu"}, default="auto"
         What the search maximizes. "likelihood" is the paper's weight. "auto" is that where
-        the tables are well filled, and otherwise an estimate of the held-out gain; it keeps
-        a cluster smaller than k only if its table would be too large. The last two charge
-        for parameters and drop unsupported links.
+        `k` is given and its tables are well filled, and otherwise an estimate of the held-out
+        gain; it keeps a cluster smaller than k only if its table would be too large. The last
+        two charge for parameters and drop unsupported links.
     smoothing : {"backoff", "laplace", "bdeu"}, default="backoff"
         "backoff" shrinks each conditional towards the one with its least useful parent
         dropped. "laplace" adds `alpha` to every cell, and "bdeu" divides `alpha` over
@@ -69,7 +76,7 @@ class TCherryJunctionTree(TreeViewsMixin, Inference):
         How the first cluster is sought. "auto" tries all k-subsets if the size of the
         input allows, and otherwise runs a beam search.
     effort : int, default=4
-        For "refined", the number of further starts that are each improved to the end.
+        For "refined", the most further starts. Its time grows in proportion.
     init : JunctionTree or list of clusters, optional
         For "refined", one more start: a tree of order k or lower, which is raised to k.
     required_links, forbidden_links : list of pairs of columns, optional
@@ -117,6 +124,8 @@ class TCherryJunctionTree(TreeViewsMixin, Inference):
     ----------
     tree_ : JunctionTree
         The structure.
+    k_ : int
+        The size of the widest cluster.
     clusters_ : list of tuple of int
         Sorted column positions. The paper's searches give them in the order added.
     separators_ : list of tuple of int
@@ -158,9 +167,9 @@ class TCherryJunctionTree(TreeViewsMixin, Inference):
 
     def __init__(
         self,
-        k: int = 3,
+        k: int | str = "auto",
         *,
-        algorithm: str = "szantai-kovacs",
+        algorithm: str = "auto",
         criterion: str = "auto",
         smoothing: str = "backoff",
         alpha: float | str = "auto",
@@ -279,8 +288,9 @@ class TCherryJunctionTree(TreeViewsMixin, Inference):
         given = Marginals(marginals, total)
         encoder = encoder_for_marginals(self._column_options(), given)
         with reporting(self) as progress:
-            learner, structure = self._learner_and_structure(encoder.names, progress)
-            needed = structure.width if structure else min(self.k, given.n_variables)
+            fixed = self._with_order(given.order)
+            learner, structure = fixed._learner_and_structure(encoder.names, progress)
+            needed = structure.width if structure else min(fixed._order(), given.n_variables)
             if needed > given.order:
                 raise ValueError(
                     f"Clusters of {needed} columns need marginals of that many, but those given "
@@ -293,7 +303,7 @@ class TCherryJunctionTree(TreeViewsMixin, Inference):
             self._publish(Fitted(encoder, learner.fit_marginals(given, structure), given.total))
         return self
 
-    def goodness_of_fit(self, X: Any, sample_weight: Any = None) -> GoodnessOfFit:
+    def goodness_of_fit(self, X: Any, sample_weight: Any = None) -> LikelihoodRatioTest:
         """Test the tree's structure against the saturated table, by the likelihood ratio G².
 
         The clusters get the plain frequencies of X, whatever `alpha` is. Cells that an empty
@@ -311,7 +321,7 @@ class TCherryJunctionTree(TreeViewsMixin, Inference):
         Returns
         -------
         named tuple (statistic, df, pvalue)
-            With a warning if there are fewer than five rows to a cell.
+            Where the cells are too thin for the chi-squared law, the p-value is simulated.
         """
         return goodness_of_fit(self._checked(), *self._read_weighted(X, sample_weight))
 
@@ -319,9 +329,12 @@ class TCherryJunctionTree(TreeViewsMixin, Inference):
         self, names: Names, progress: Progress
     ) -> tuple[Learner, JunctionTree | None]:
         init = as_tree(self.init, names, "init")
-        if init is not None and init.width > self.k:
-            raise ValueError(f"init has clusters of {init.width} columns, but k is {self.k}.")
+        widest = MAX_CLUSTER_SIZE if self._chooses_width else self._order()
+        if init is not None and init.width > widest:
+            raise ValueError(f"init has clusters of {init.width} columns, but k is {widest}.")
         learner = self._tree_learner(names, progress, init)
+        if self._chooses_width:
+            learner = replace(learner, search=replace(learner.search, widest=widest))
         structure = as_tree(self.structure, names, "structure")
         if structure is not None and (broken := learner.search.links.broken_by(structure)):
             raise ValueError(
@@ -329,8 +342,26 @@ class TCherryJunctionTree(TreeViewsMixin, Inference):
             )
         return learner, structure
 
+    @property
+    def _chooses_width(self) -> bool:
+        """Whether the rows choose each cluster's size. With plain counts every link pays."""
+        return self.k == "auto" and self.criterion != "likelihood" and self.alpha != 0
+
+    def _order(self) -> int:
+        return _DEFAULT_ORDER if self.k == "auto" else int(self.k)
+
+    def _with_order(self, k: int) -> TCherryJunctionTree:
+        """Return the estimator with this `k` in the place of "auto"."""
+        return clone(self).set_params(k=k) if self.k == "auto" else self
+
     def _widest(self) -> int:
-        return self._order() if self.structure is None else MAX_CLUSTER_SIZE
+        is_bound = self.structure is None and not self._chooses_width
+        return self._order() if is_bound else MAX_CLUSTER_SIZE
+
+    def _algorithm(self) -> str:
+        if self.algorithm != "auto":
+            return self.algorithm
+        return "refined" if self._chooses_width else SZANTAI_KOVACS
 
     def _fit_rows(self, table: Table, y: Any, weights: Array, progress: Progress) -> Fitted:
         encoder, sample = self._encode(table, weights)
@@ -339,10 +370,12 @@ class TCherryJunctionTree(TreeViewsMixin, Inference):
             tree = learner.fit(sample)
         else:
             tree = learner.fit_shown(sample, Found(structure))
+        tree = with_tested_links(tree, sample)
         return Fitted(with_orders_of(encoder, [tree], sample), tree, sample.total)
 
     def _start_stream(self, table: Table, y: Any, weights: Weights, progress: Progress) -> Fitted:
-        fitted = self._fit_rows(table, y, weights, progress)
+        # The first batch cannot tell what later rows will support.
+        fitted = self._with_order(_DEFAULT_ORDER)._fit_rows(table, y, weights, progress)
         sample = fitted.encoder.for_streaming().sample(
             *table.without_weightless(weights), warn=False
         )
@@ -395,7 +428,8 @@ class TCherryJunctionTree(TreeViewsMixin, Inference):
         return find_design_effects(table, weights, None, largest_table)
 
     def _attributes(self, fitted: Fitted) -> dict[str, Any]:
-        return {**super()._attributes(fitted), **tree_attributes(fitted)}
+        widest = fitted.tree.junction_tree.width
+        return {**super()._attributes(fitted), **tree_attributes(fitted), "k_": widest}
 
     def _capacity(self) -> Capacity:
         if not (is_collection(self.structure) and all(map(is_collection, self.structure))):

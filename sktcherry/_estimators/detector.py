@@ -13,6 +13,7 @@ from .._distributed import Distributed, is_dask, lazy_on_dask
 from .._fitted import Fitted
 from .._inference import Normality, surprises, threshold, weighted_quantile
 from .._kernels import Array, Weights
+from .._learning import with_tested_links
 from .._parallel import Progress, silent
 from .._preparation import Capacity
 from .._tables import Table, check_weights
@@ -41,9 +42,9 @@ class TCherryOutlierDetector(OutlierMixin, TreeViewsMixin, TCherryEstimator):
         or the optimal tree, for few columns.
     criterion : {"auto", "likelihood", "bic", "bdeu"}, default="auto"
         What the search maximizes. "likelihood" is the paper's weight. "auto" is that where
-        the tables are well filled, and otherwise an estimate of the held-out gain; it keeps
-        a cluster smaller than k only if its table would be too large. The last two charge
-        for parameters and drop unsupported links.
+        `k` is given and its tables are well filled, and otherwise an estimate of the held-out
+        gain; it keeps a cluster smaller than k only if its table would be too large. The last
+        two charge for parameters and drop unsupported links.
     smoothing : {"backoff", "laplace", "bdeu"}, default="backoff"
         "backoff" shrinks each conditional towards the one with its least useful parent
         dropped. "laplace" adds `alpha` to every cell, and "bdeu" divides `alpha` over
@@ -56,7 +57,7 @@ class TCherryOutlierDetector(OutlierMixin, TreeViewsMixin, TCherryEstimator):
         How the first cluster is sought. "auto" tries all k-subsets if the size of the
         input allows, and otherwise runs a beam search.
     effort : int, default=4
-        For "refined", the number of further starts that are each improved to the end.
+        For "refined", the most further starts. Its time grows in proportion.
     required_links, forbidden_links : list of pairs of columns, optional
         Columns that must, or must not, share a cluster. Where a forbidden link leaves no full
         cluster, the cluster is smaller.
@@ -309,7 +310,7 @@ class TCherryOutlierDetector(OutlierMixin, TreeViewsMixin, TCherryEstimator):
         self, table: Table, weights: Weights, progress: Progress
     ) -> tuple[Fitted, Sample]:
         encoder, sample = self._encode(table, weights)
-        tree = self._tree_learner(encoder.names, progress).fit(sample)
+        tree = with_tested_links(self._tree_learner(encoder.names, progress).fit(sample), sample)
         encoder = with_orders_of(encoder, [tree], sample)
         return Fitted(encoder, tree, sample.total), sample
 

@@ -15,7 +15,7 @@ from .._distributed import lazy_on_dask
 from .._fitted import Fitted
 from .._inference import choose_filling, impute
 from .._kernels import Weights
-from .._learning import fit_blend
+from .._learning import fit_blend, with_tested_links
 from .._model import check_n_trees
 from .._parallel import Progress
 from .._preparation import Capacity
@@ -56,9 +56,9 @@ class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, TreeViewsMixin, TCh
         or the optimal tree, for few columns.
     criterion : {"auto", "likelihood", "bic", "bdeu"}, default="auto"
         What the search maximizes. "likelihood" is the paper's weight. "auto" is that where
-        the tables are well filled, and otherwise an estimate of the held-out gain; it keeps
-        a cluster smaller than k only if its table would be too large. The last two charge
-        for parameters and drop unsupported links.
+        `k` is given and its tables are well filled, and otherwise an estimate of the held-out
+        gain; it keeps a cluster smaller than k only if its table would be too large. The last
+        two charge for parameters and drop unsupported links.
     smoothing : {"backoff", "laplace", "bdeu"}, default="backoff"
         "backoff" shrinks each conditional towards the one with its least useful parent
         dropped. "laplace" adds `alpha` to every cell, and "bdeu" divides `alpha` over
@@ -71,7 +71,7 @@ class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, TreeViewsMixin, TCh
         How the first cluster is sought. "auto" tries all k-subsets if the size of the
         input allows, and otherwise runs a beam search.
     effort : int, default=4
-        For "refined", the number of further starts that are each improved to the end.
+        For "refined", the most further starts. Its time grows in proportion.
     required_links, forbidden_links : list of pairs of columns, optional
         Columns that must, or must not, share a cluster. Where a forbidden link leaves no full
         cluster, the cluster is smaller.
@@ -231,7 +231,7 @@ class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, TreeViewsMixin, TCh
     def _fit_rows(self, table: Table, y: Any, weights: Weights, progress: Progress) -> Fitted:
         encoder, sample = self._encode(table, weights)
         learner = self._tree_learner(encoder.names, progress)
-        tree = learner.fit(sample)
+        tree = with_tested_links(learner.fit(sample), sample)
         encoder = with_orders_of(encoder, [tree], sample)
         n_others = self._n_trees(sample) - 1
         model = fit_blend(learner, tree, sample, n_others) if n_others else tree

@@ -61,9 +61,9 @@ class TCherryMixture(Inference):
         or the optimal tree, for few columns.
     criterion : {"auto", "likelihood", "bic", "bdeu"}, default="auto"
         What the search maximizes. "likelihood" is the paper's weight. "auto" is that where
-        the tables are well filled, and otherwise an estimate of the held-out gain; it keeps
-        a cluster smaller than k only if its table would be too large. The last two charge
-        for parameters and drop unsupported links.
+        `k` is given and its tables are well filled, and otherwise an estimate of the held-out
+        gain; it keeps a cluster smaller than k only if its table would be too large. The last
+        two charge for parameters and drop unsupported links.
     smoothing : {"backoff", "laplace", "bdeu"}, default="backoff"
         "backoff" shrinks each conditional towards the one with its least useful parent
         dropped. "laplace" adds `alpha` to every cell, and "bdeu" divides `alpha` over
@@ -76,7 +76,7 @@ class TCherryMixture(Inference):
         How the first cluster is sought. "auto" tries all k-subsets if the size of the
         input allows, and otherwise runs a beam search.
     effort : int, default=4
-        For "refined", the number of further starts that are each improved to the end.
+        For "refined", the most further starts. Its time grows in proportion.
     required_links, forbidden_links : list of pairs of columns, optional
         Columns that must, or must not, share a cluster. Where a forbidden link leaves no full
         cluster, the cluster is smaller.

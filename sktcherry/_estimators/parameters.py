@@ -57,7 +57,7 @@ _NON_NEGATIVE = _number(Real, "a number of at least 0", lambda value: 0 <= value
 # categories, categorical_features, structure and init are checked against the columns.
 _ACCEPTED = {
     "k": [_integer(1), _AUTO],
-    "algorithm": [_among(*ALGORITHMS)],
+    "algorithm": [_among("auto", *ALGORITHMS)],
     "criterion": [_among("auto", "likelihood", "bic", "bdeu")],
     "smoothing": [_among(*SMOOTHINGS)],
     "alpha": [_AUTO, _NON_NEGATIVE],

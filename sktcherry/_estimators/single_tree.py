@@ -11,7 +11,7 @@ from .._views import plot, to_dot, to_networkx
 
 
 class Link(NamedTuple):
-    """Two columns that share a cluster, and their conditional information."""
+    """Two columns that depend on each other directly, and their conditional information."""
 
     a: Any
     b: Any
@@ -41,10 +41,11 @@ class TreeViewsMixin:
         def _checked(self) -> Fitted: ...
 
     def links(self) -> list[Link]:
-        """List the pairs of columns that share a cluster, the strongest first.
+        """List the pairs of columns that depend on each other given the rest, the strongest first.
 
-        A link's strength is its information given the rest of a cluster, less what chance
-        would give. A link that only fills a cluster up to `k` has a strength near 0.
+        These are the links of the Markov network, as far as the rows support them. Two columns
+        may also share a cluster only to fill it or to close a loop, and are then not listed. A
+        link's strength is its information given the rest of a table, less what chance would give.
 
         Returns
         -------

@@ -16,9 +16,6 @@ from .._tables import as_frequencies, check_weights, read_table
 from .parameters import check_parameters, generator
 from .single_tree import TreeViewsMixin
 
-#: Nats over all rows that a link must have to count as found. That is odds of 150 against chance.
-_LEAST_NATS = 5.0
-
 
 def link_stability(
     estimator: Any,
@@ -32,7 +29,7 @@ def link_stability(
 ) -> dict[Any, float]:
     """Return the share of random halves of the rows in which each link is found.
 
-    A link that only fills a cluster, with no information beyond chance, is not counted.
+    A link is found if the fitted estimator's ``links()`` lists it.
 
     Parameters
     ----------
@@ -95,7 +92,4 @@ def _found_in(estimator: Any, X: Any, y: Any, half: Weights) -> dict[Any, int]:
     names = fitted.names
     if fitted.target:
         return {name: int(fitted.role(j) == "informative") for j, name in enumerate(names[:-1])}
-    least = _LEAST_NATS / (fitted.n_samples * np.log(2))
-    return {
-        (names[a], names[b]): 1 for (a, b), bits in fitted.link_strengths.items() if bits > least
-    }
+    return {(names[a], names[b]): 1 for a, b in fitted.link_strengths}

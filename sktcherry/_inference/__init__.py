@@ -3,7 +3,7 @@
 from .effect_table import EffectTable
 from .evidence import Evidence, read_evidence
 from .filling import impute
-from .goodness import GoodnessOfFit, goodness_of_fit
+from .goodness import LikelihoodRatioTest, conditional_independence, goodness_of_fit
 from .normality import Normality
 from .queries import (
     column_posteriors,
@@ -23,7 +23,7 @@ __all__ = [
     "EffectTable",
     "Evidence",
     "Explanation",
-    "GoodnessOfFit",
+    "LikelihoodRatioTest",
     "Normality",
     "QueryResult",
     "check_shares",
@@ -31,6 +31,7 @@ __all__ = [
     "column_contributions",
     "column_posteriors",
     "column_quantiles",
+    "conditional_independence",
     "divergence",
     "draw_rows",
     "event_probability",

@@ -67,7 +67,7 @@ def _conditionals(fitted: Fitted) -> dict[int, tuple[Cluster, Array]]:
     """
     network = fitted.tree.network
     structure, refinements = network.structure, fitted.target.refinements if fitted.target else {}
-    tables = zip(structure.families, structure.split(np.exp(network.log_tables)))
+    tables = zip(structure.own_families, structure.own_tables(np.exp(network.log_tables)))
     steps = [(family, structure.on_all_levels(family, table)) for family, table in tables]
     cards, target = [column.n_levels for column in fitted.columns], len(structure.cards) - 1
     is_small = sum(prod(cards[v] for v in family) for family, _ in steps) <= _MOST_SPELT_OUT

@@ -102,7 +102,7 @@ def _tree_from_5(tree: State) -> State:
         counts = {"skips": np.diff(counts["cells"], prepend=0), "values": counts["values"]}
     backlog = backlog and {**backlog, "settled": tree["settled"], "has_all_levels": True}
     plain = {"grids": [], "rounded": none, "differences": np.empty((2, 0), np.uint8)}
-    return {**tree, **plain, "counts": counts, "backlog": backlog}
+    return {**tree, **plain, "counts": counts, "backlog": backlog, "refuted": None}
 
 
 #: For each old version, the function that brings its state to the next.

@@ -30,6 +30,9 @@ def tree_state(tree: FittedTree) -> State:
         "padding": padding
         and {"families": list(map(list, padding.families)), "gains": padding.gains},
         "n_parameters": tree.effective_parameters,
+        "refuted": None
+        if tree.refuted is None
+        else np.array(sorted(tree.refuted), np.intp).ravel(),
     }
 
 
@@ -48,6 +51,7 @@ def read_tree(state: State, cards: Array, root: int | None) -> FittedTree:
         None if state["backlog"] is None else _backlog(state["backlog"], structure),
         None if state["padding"] is None else _padding(state["padding"], structure),
         None if state["n_parameters"] is None else number(state["n_parameters"], "parameters"),
+        refuted=None if state["refuted"] is None else _pairs(state["refuted"], len(cards)),
     )
 
 
@@ -146,6 +150,12 @@ def _with_grids(structure: Structure, entries: Any) -> Structure:
         grids[link] = integers(levels, part, (card,), 0, card - 1)
         ensure(np.bincount(grids[link]).all(), part)
     return structure.with_grids(grids)
+
+
+def _pairs(ends: Any, n_variables: int) -> frozenset[tuple[int, int]]:
+    listed = integers(ends, "links", None, 0, n_variables - 1).tolist()
+    ensure(len(listed) % 2 == 0, "links")
+    return frozenset(zip(listed[::2], listed[1::2]))
 
 
 def _padding(state: State, lean: Structure) -> Padding:

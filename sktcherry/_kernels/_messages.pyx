@@ -66,7 +66,7 @@ cdef class Pass:
     cdef double[::1] buckets, messages
     cdef Narrow* narrow  # all steps, if all are narrow; without an inner loop they are far quicker
 
-    def __init__(self, layout, tables, bint has_buckets=True):
+    def __init__(self, layout, tables, codes=None, hides_one=False):
         self.cards, self.starts, self.members, self.strides, self.offsets = layout[:5]
         self.widths, self.firsts, self.places, self.slots, self.examples = layout[6:]
         self.tables = tables
@@ -76,12 +76,31 @@ cdef class Pass:
             (6, self.n_steps), np.intp
         )
         self.member_of = np.full(self.n_steps, -1, np.intp)
-        # Complete rows need no buckets.
-        sizes = np.multiply.reduceat(layout.widths, layout.starts[:-1]) * has_buckets
-        self.index = np.empty(sizes.max() + 1, np.intp)
-        self.buckets, self.messages = np.empty((2, sizes.sum() + 1))
+        if codes is not None:
+            self.make_room(codes, layout.cards.max() if hides_one else 1)
         if np.diff(layout.starts).max() <= 3 and not layout.has_grids:
             self.list_narrow()
+
+    cdef make_room(self, const int16_t[:, ::1] codes, Py_ssize_t spare):
+        """Allocate the buckets of the row that needs most, if one more variable may be hidden.
+
+        That one has at most `spare` levels, which is 1 for none.
+        """
+        cdef Py_ssize_t r, s, j, size, widest, total, largest = spare, most = spare
+        for r in range(codes.shape[0]):
+            total = 0
+            for s in range(self.n_steps if self.load(&codes[r, 0]) else 0):
+                if spare > 1 or self.row[self.variable_of(s)] < 0:
+                    size, widest = 1, 1
+                    for j in range(self.starts[s], self.starts[s + 1]):
+                        if self.row[self.members[j]] < 0:
+                            size *= self.widths[j]
+                        elif spare > 1:
+                            widest = max(widest, self.widths[j])
+                    total, largest = total + size * widest, max(largest, size * widest)
+            most = max(most, total)
+        self.index = np.empty(largest + 1, np.intp)
+        self.buckets, self.messages = np.empty((2, most + 1))
 
     cdef void list_narrow(self) noexcept:
         cdef Py_ssize_t s, j
@@ -351,7 +370,7 @@ cdef Py_ssize_t draw(const double* by_level, Py_ssize_t card, double uniform) no
 
 
 def log_likelihood(layout, tables, const int16_t[:, ::1] codes):
-    cdef Pass p = Pass(layout, tables, np.min(codes, initial=0) < 0)
+    cdef Pass p = Pass(layout, tables, codes if np.min(codes, initial=0) < 0 else None)
     result = np.empty(codes.shape[0])
     cdef double[::1] out = result
     cdef Py_ssize_t r
@@ -363,7 +382,7 @@ def log_likelihood(layout, tables, const int16_t[:, ::1] codes):
 
 def observed_counts(layout, const int16_t[:, ::1] codes, const double[::1] weights, onto=None):
     result = np.zeros(layout.offsets[len(layout.cards)]) if onto is None else onto
-    cdef Pass p = Pass(layout, result, False)
+    cdef Pass p = Pass(layout, result)
     cdef double[::1] counts = result
     cdef Py_ssize_t r, s, j, cell
     with nogil:
@@ -384,7 +403,7 @@ def observed_counts(layout, const int16_t[:, ::1] codes, const double[::1] weigh
 
 
 def expected_counts(layout, tables, const int16_t[:, ::1] codes, const double[::1] weights):
-    cdef Pass p = Pass(layout, tables)
+    cdef Pass p = Pass(layout, tables, codes)
     result, scores = np.zeros(len(tables)), np.empty(codes.shape[0])
     cdef double[::1] counts = result, out = scores
     cdef Py_ssize_t r
@@ -399,7 +418,7 @@ def expected_counts(layout, tables, const int16_t[:, ::1] codes, const double[::
 
 
 def posteriors(layout, tables, const int16_t[:, ::1] codes):
-    cdef Pass p = Pass(layout, tables)
+    cdef Pass p = Pass(layout, tables, codes)
     result, scores = np.zeros((codes.shape[0], layout.cards.sum())), np.empty(codes.shape[0])
     cdef double[:, ::1] beliefs = result
     cdef double[::1] out = scores
@@ -427,7 +446,7 @@ def posteriors(layout, tables, const int16_t[:, ::1] codes):
 
 
 def complete(layout, tables, const int16_t[:, ::1] codes, const double[:, ::1] uniforms):
-    cdef Pass p = Pass(layout, tables)
+    cdef Pass p = Pass(layout, tables, codes)
     result, scores = np.array(codes), np.empty(codes.shape[0])
     cdef int16_t[:, ::1] filled = result
     cdef double[::1] out = scores
@@ -454,7 +473,7 @@ def complete(layout, tables, const int16_t[:, ::1] codes, const double[:, ::1] u
 
 
 def resample(layout, tables, codes, missing, const double[:, ::1] uniforms):
-    cdef Pass p = Pass(layout, tables, False)
+    cdef Pass p = Pass(layout, tables)
     cdef Blankets blankets = Blankets(p, layout)
     result = np.array(codes, order="C")
     cdef int16_t[:, ::1] filled = result
@@ -474,7 +493,7 @@ def resample(layout, tables, codes, missing, const double[:, ::1] uniforms):
 
 
 def scores_without_each(layout, tables, const int16_t[:, ::1] codes):
-    cdef Pass p = Pass(layout, tables)
+    cdef Pass p = Pass(layout, tables, codes, hides_one=True)
     cdef Blankets blankets = Blankets(p, layout)
     result = np.empty((codes.shape[0], codes.shape[1]))
     cdef double[:, ::1] out = result
@@ -503,7 +522,7 @@ def scores_without_each(layout, tables, const int16_t[:, ::1] codes):
 
 
 def revealed(layout, tables, const int16_t[:, ::1] codes, const Py_ssize_t[::1] order):
-    cdef Pass p = Pass(layout, tables)
+    cdef Pass p = Pass(layout, tables, codes)
     result = np.zeros((codes.shape[0], codes.shape[1]))
     cdef double[:, ::1] out = result
     cdef Py_ssize_t r, i

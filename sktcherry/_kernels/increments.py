@@ -23,6 +23,7 @@ from .arrays import BDEU, LIKELIHOOD, Array, CodeStore, Counts, Positions, Weigh
 #: The strengths tried are the design effect times 4 to these powers, from nearly plain counts to
 #: nearly no link. The search starts from the middle one.
 POWERS = (-2, 2, 7)
+FEWEST_IN_STRATUM = 3.999  # rows, for the variance of X² to be defined
 
 
 def increments(
@@ -100,6 +101,47 @@ def parent_increments(
         increments(store, np.append(parents, u), child, last, belows, measure) for u in candidates
     ]
     return np.hstack([np.empty((2, 0)), *each])
+
+
+def pearson(store: CodeStore, family: Positions, other: int) -> tuple[float, float, float, float]:
+    """Compare a family's last variable with another, within the strata that its parents make.
+
+    Return Pearson's X² over the strata of four rows or more, its mean and variance under shuffling
+    (Haldane 1940; Dawson 1954), and the share of the complete rows that these strata hold. For N
+    rows, r row totals aᵢ and c column totals bⱼ:
+
+        mean = (r - 1) (c - 1) N / (N - 1),
+        variance = 2 N / (N - 3) (u - s) (v - t) + N² / (N - 1) s t,
+
+    where u = (r - 1) (N - r) / (N - 1) and s = (N Σ 1/aᵢ - r²) / (N - 2), and v and t are the same
+    for the columns. The weights count as divided by the design effect.
+    """
+    variables = np.append(family, other)
+    is_whole = (store.columns[variables] < store.cards[variables, None]).all(axis=0)
+    weights = (store.weights if len(store.weights) else np.ones(len(is_whole)))[is_whole]
+    *given, a, b = store.columns[variables][:, is_whole].astype(np.intp)
+    strata = _number_rows(np.reshape(given, (len(given), len(a))), store.cards[family[:-1]])
+    weights = weights / store.design_effect
+    n = np.bincount(strata, weights)
+    is_kept = n >= FEWEST_IN_STRATUM
+    if not is_kept.any():
+        return 0.0, 0.0, 0.0, 0.0
+
+    def totals(*columns: Array) -> Counts:
+        """Return each row's count of those that agree with it on the stratum and some columns."""
+        cell = np.unique([strata, *columns], axis=1, return_inverse=True)[1].ravel()
+        return np.bincount(cell, weights)[cell]
+
+    def by_stratum(values: Array) -> Array:
+        return np.bincount(strata, weights * values)[is_kept]
+
+    of_a, of_b, share, n = totals(a), totals(b), n[is_kept].sum() / n.sum(), n[is_kept]
+    r, c = by_stratum(1 / of_a), by_stratum(1 / of_b)
+    u, s = (r - 1) * (n - r) / (n - 1), (n * by_stratum(of_a**-2) - r**2) / (n - 2)
+    v, t = (c - 1) * (n - c) / (n - 1), (n * by_stratum(of_b**-2) - c**2) / (n - 2)
+    statistic = n * (by_stratum(totals(a, b) / (of_a * of_b)) - 1)
+    variance = 2 * n / (n - 3) * (u - s) * (v - t) + n**2 / (n - 1) * s * t
+    return statistic.sum(), ((r - 1) * (c - 1) * n / (n - 1)).sum(), variance.sum(), share
 
 
 class _Cells(NamedTuple):

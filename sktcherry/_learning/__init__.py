@@ -2,6 +2,7 @@
 
 from .components import FittedMixture
 from .em import EM, Expectation, Expected, Stopping
+from .links import with_tested_links
 from .mixture import METHODS, MixtureLearner, fit_blend
 from .stream import recode, with_batch
 from .tree import Backlog, FittedTree, Learner, Padding
@@ -21,4 +22,5 @@ __all__ = [
     "fit_blend",
     "recode",
     "with_batch",
+    "with_tested_links",
 ]

@@ -89,7 +89,7 @@ def with_batch(
     tables, of_tables = structure, settled
     if takes_grids:
         rows_of = partial(_occupied_cells, structure, observed, batch)
-        tables = structure.with_grids(choose_grids(structure, n_rows, rows_of))
+        tables = structure.with_grids(choose_grids(structure, n_rows, rows_of, len(waiting) > 0))
         gains = structure.gains(observed)
         observed, of_tables = tables.on_grids(observed), tables.on_grids(settled)
     leaving = None if batch.design_effect == 1 else observed * batch.design_effect

@@ -47,7 +47,7 @@ from .._model import (
     round_tables,
 )
 from .._parallel import Progress, silent
-from .._search import DEEPEST, Found, Search, pad_families, unmet_links_named
+from .._search import DEEPEST, Found, Pair, Search, pad_families, pair_of, unmet_links_named
 from ..graph import JunctionTree, is_t_cherry
 from ..graph._junction_tree import Cluster, arriving_together, families, from_families
 from .em import EM, Expectation, Stopping
@@ -105,12 +105,21 @@ class FittedTree:
     backlog: Backlog | None = None
     padding: Padding | None = None
     effective_parameters: float | None = None  # if the smoothing leaves fewer than the tables have
+    held_out: float = 0.0  # as the smoother has it, while a fit runs
+    refuted: frozenset[Pair] | None = None  # the links that failed their test, if there was one
 
     @classmethod
     def of(cls, smoother: Smoother, counts: Counts, start: str | None = None) -> FittedTree:
         """Take the tables that a smoother has made of the counts that it was chosen on."""
         network, effective = Network(smoother.structure, smoother.log_tables), smoother.n_parameters
-        return cls(network, counts, smoother.alpha, start, effective_parameters=effective)
+        return cls(
+            network,
+            counts,
+            smoother.alpha,
+            start,
+            effective_parameters=effective,
+            held_out=smoother.held_out,
+        )
 
     @property
     def junction_tree(self) -> JunctionTree:
@@ -139,7 +148,9 @@ class FittedTree:
     def relabel(self, names: Positions) -> FittedTree:
         """Call each variable v ``names[v]``."""
         network = Network(self.structure.relabel(names), self.network.log_tables)
-        return replace(self, network=network, padding=self.padding and self.padding.relabel(names))
+        padding, new = self.padding and self.padding.relabel(names), names.tolist()
+        refuted = self.refuted and frozenset(pair_of(new[a], new[b]) for a, b in self.refuted)
+        return replace(self, network=network, padding=padding, refuted=refuted)
 
 
 @dataclass(frozen=True)
@@ -174,15 +185,28 @@ class Learner:
         found = learner.find(sample)
 
         # Smoothing and missing values, in an order of the tables that the search does not set.
-        found = Found.of_families(rooted_families(found.tree, range(len(order))), found.start)
-        return learner.fit_padded(sample, found).relabel(order)
+        return learner.fit_refined(sample, found).relabel(order)
+
+    def fit_refined(self, sample: Sample, found: Found) -> FittedTree:
+        """Fit the tree that was found, unless the greedy one that it was refined from is better.
+
+        That can be where there are numbers, since the search only estimates their smoothing.
+        """
+        if not (found.greedy and self.chooses_shrinkage and sample.scales.any()):
+            return self.fit_padded(sample, _rooted(found))
+        greedy = _rooted(found.greedy)
+        to_beat = replace(self, is_final=False).fit_tables(sample, greedy).held_out
+        if (fitted := self.fit_padded(sample, _rooted(found))).held_out >= to_beat:
+            return fitted
+        del fitted  # which is as large as the next
+        return self.fit_padded(sample, greedy)
 
     def choose_criterion(self, sample: Sample) -> Learner:
         """Resolve criterion="auto", and refuse a search whose tables would pass the limits."""
         k, search = min(self.search.k, len(sample.cards)), self.search
         if search.criterion == "auto":
             is_fair = _suits_the_paper(sample, k, self.n_trees) and not sample.has_missing
-            is_plain = is_fair or self.alpha == 0 or k == 1
+            is_plain = (is_fair and not search.widest) or self.alpha == 0 or k == 1
             criterion = "likelihood" if is_plain else HELD_OUT
             search = replace(search, criterion=criterion)
         if search.criterion != HELD_OUT:
@@ -191,7 +215,7 @@ class Learner:
 
     def is_directed(self, sample: Sample) -> bool:
         """Tell whether the search sees `Gains`, and not entropies."""
-        return self.search.criterion == HELD_OUT or sample.has_missing
+        return self.search.criterion == HELD_OUT or sample.has_missing or bool(self.search.widest)
 
     def costs(self, sample: Sample) -> Costs:
         """Prepare rows for the search."""
@@ -204,7 +228,7 @@ class Learner:
 
     def most_cells(self, sample: Sample) -> int:
         """Return the size that a table may have."""
-        if self.search.criterion != HELD_OUT:
+        if self.search.criterion != HELD_OUT and not self.search.widest:
             return MAX_CLUSTER_CELLS
         return affordable_cells(len(sample.cards) * self.n_trees)
 
@@ -219,7 +243,9 @@ class Learner:
         """Search for a tree over all variables."""
         costs = self.costs(sample)
         with unmet_links_named(sample.names):
-            return self.search_on(costs).run(costs, self.progress)
+            return replace(self.search_on(costs), most_cells=self.most_cells(sample)).run(
+                costs, self.progress
+            )
 
     def fit_padded(self, sample: Sample, found: Found, root: int | None = None) -> FittedTree:
         """Fit the tables of a tree that was found, raised to order k unless a penalty rules."""
@@ -227,7 +253,7 @@ class Learner:
             return self.fit_shown(sample, found, root)
         lean = Structure(found.tree, sample.cards, order=found.order)
         padded = self._pad(lean, sample)
-        if root is not None or not self.chooses_shrinkage:
+        if root is not None or not (self.chooses_shrinkage or self.search.widest):
             return self.fit_tables(sample, Found.of_families(padded, found.start), root)
         fitted = self.fit_tables(sample, found)
         if padded == lean.families and not fitted.structure.grids:
@@ -236,7 +262,7 @@ class Learner:
 
     def _pad(self, lean: Structure, sample: Sample) -> list[Cluster]:
         """Return the families with the links that raise a tree to order k."""
-        if self.search.criterion not in ("likelihood", HELD_OUT):
+        if self.search.criterion not in ("likelihood", HELD_OUT) or self.search.widest:
             return lean.families
         k = min(self.search.k, MAX_CLUSTER_SIZE)
         return pad_families(
@@ -253,13 +279,16 @@ class Learner:
 
     def fit_tables(self, sample: Sample, found: Found, root: int | None = None) -> FittedTree:
         """Learn the tables of a given structure: root it, choose its grids, count and smooth."""
-        tree, start, order = found
+        tree, start, order, fill_in, _ = found
         check_clusters(tree, sample.cards, sample.names)
         if root is not None:
             tree = JunctionTree([next(cluster for cluster in tree if root in cluster), *tree])
         is_free = not order and root is None and self.n_trees == 1  # to be rooted by the data
         n_rows = sample.total / sample.design_effect
         structure = Structure(tree, sample.cards, root, order)
+        if fill_in:
+            idle = {link: np.zeros(sample.cards[link[0]], np.intp) for link in fill_in}
+            structure = structure.with_grids(idle)
         takes_grids = self.takes_grids(structure, n_rows)
         if is_free and (sample.has_missing or takes_grids):
             rooted = Found.of_families(
@@ -275,9 +304,12 @@ class Learner:
         if takes_grids:
             rows = sample if sample.design_effects is None else sample.merge()
             grids = choose_grids(
-                structure, n_rows, lambda f: rows.with_variables(np.array(f)).merge()
+                structure,
+                n_rows,
+                lambda f: rows.with_variables(np.array(f)).merge(),
+                sample.has_missing,
             )
-            structure = structure.with_grids(grids)
+            structure = structure.with_grids({**structure.grids, **grids})
         observed = _statistics_of(structure, sample)
         if sample.has_missing:
             fitted = self.fit_by_em(structure, observed, sample)
@@ -369,12 +401,20 @@ class Learner:
         return Smoother(structure, self.smoothing, self.alpha, statistics, self.bias_factor)
 
 
+def _rooted(found: Found) -> Found:
+    """Where no link is fill-in, any order gives the same tables. Take one that no search sets."""
+    if found.fill_in:
+        return found
+    return Found.of_families(rooted_families(found.tree, found.tree.variables), found.start)
+
+
 def _statistics_of(structure: Structure, sample: Sample) -> SufficientStatistics:
     """Count each table on the rows that have all its variables."""
     leaving = None
     if sample.design_effects is not None:
         sample = sample.merge()  # so that a row's copies leave with it
-        leaving = structure.count(replace(sample, weights=sample.weights * sample.unit_weights))
+        if (sample.unit_weights != 1).any():
+            leaving = structure.count(replace(sample, weights=sample.weights * sample.unit_weights))
     return SufficientStatistics(
         structure.count(sample), sample.scales, leaving, sample.design_effect
     )

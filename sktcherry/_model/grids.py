@@ -31,7 +31,8 @@ _FREE_CELLS = 1 << 14
 #: highest still lets a postcode fix its town.
 _LOWEST_PRICE, _HIGHEST_PRICE = 5e-4, 5e-3
 #: For each value of the data. A saved cell takes half a byte, and a value in a CSV file about five.
-_CELLS_PER_VALUE = 18
+_CELLS_PER_VALUE = 16
+_UNDER_EM = 3  # times the memory of a cell, in all the arrays that EM holds
 _FIRST_RUNG = 4  # levels; on fewer, a U shape or a joint effect could not show
 #: The variable's levels on which a gain is measured. A smooth effect shows best on few.
 _RESOLUTIONS = (8, 32, np.iinfo(CODE).max)
@@ -49,13 +50,13 @@ def large_families(structure: Structure, n_rows: float) -> list[Cluster]:
     """List the steps whose tables must show that their cells pay."""
     sizes = np.diff(structure.offsets)
     steps = np.flatnonzero(sizes > max(_FREE_CELLS, n_rows)).tolist()
-    return [family for step in steps if len(family := structure.families[step]) > 1]
+    return [family for step in steps if len(family := structure.own_families[step]) > 1]
 
 
 def choose_grids(
-    structure: Structure, n_rows: float, rows_of: Callable[[Cluster], Sample]
+    structure: Structure, n_rows: float, rows_of: Callable[[Cluster], Sample], runs_em: bool
 ) -> Grids:
-    """Choose the grids of a structure that has none. `rows_of` gives a family's merged rows."""
+    """Choose grids for the parents that have none. `rows_of` gives a family's merged rows."""
     families, free = large_families(structure, n_rows), max(_FREE_CELLS, n_rows)
     climbs = list(each(lambda family: _climb(rows_of(family), free), families))
 
@@ -65,7 +66,7 @@ def choose_grids(
     def bought_at(price: float) -> list[_Rungs]:
         return [[rungs for rungs in climb if rungs.worth >= price][-1] for climb in climbs]
 
-    most_cells = _CELLS_PER_VALUE * n_rows * len(structure.cards)
+    most_cells = _CELLS_PER_VALUE * n_rows * len(structure.cards) / (_UNDER_EM if runs_em else 1)
     for price in sorted({min(rungs.worth, _HIGHEST_PRICE) for climb in climbs for rungs in climb}):
         if sum(rungs.n_cells for rungs in bought_at(price)) <= most_cells:
             break

@@ -21,6 +21,7 @@ from .._kernels import (
     Weights,
     message_passing,
 )
+from ..graph._junction_tree import Cluster
 from .query import log_joint
 from .structure import Structure
 
@@ -56,6 +57,15 @@ class Network:
         empty_row = np.full((1, len(cards)), MISSING, CODE)
         (side_by_side,), _ = self.posteriors(empty_row)
         return np.split(side_by_side, np.cumsum(cards)[:-1])
+
+    @cached_property
+    def scopes(self) -> list[Cluster]:
+        """Each step's family, without the parents that make no difference."""
+        tables = zip(self.structure.own_families, self.structure.own_tables(self.log_tables))
+        return [
+            (*(v for axis, v in enumerate(family[:-1]) if varies(table, axis)), family[-1])
+            for family, table in tables
+        ]
 
     def joint_tables(self) -> Probabilities:
         """Return the distribution of each step's family, flat."""

@@ -58,6 +58,7 @@ class Chosen(NamedTuple):
     shrinkages: list[Shrinkage]
     estimate: Probabilities
     n_parameters: float  # effective ones, of all the tables
+    held_out: float  # the sum over the tables of a left-out row's mean log-probability
 
 
 class _Cells(NamedTuple):
@@ -145,12 +146,17 @@ def choose_shrinkages(
         shrinkages += more
         estimate = _interpolate(sums, scales, more, marginal, marginal)
 
+    shares = cells.counts / np.bincount(cells.places[0], cells.counts)[cells.places[0]]
+    likelihood = float(shares @ np.log(held_out))
     if not any(scales) and tables.sum() >= WELL_FILLED * design_effect * tables.size:
-        return Chosen(shrinkages, estimate, _free_probabilities(tables.shape, shrinkages))
+        return Chosen(
+            shrinkages, estimate, _free_probabilities(tables.shape, shrinkages), likelihood
+        )
     # A row's leverage is 1 - P₋(row) / P(row), where P₋ has not seen it. For plain counts the
     # leverages add up to the free probabilities, and for smoothed ones to fewer.
     leverages = 1 - held_out / cells.read(estimate)
-    return Chosen(shrinkages, estimate, max(float(cells.counts / cells.units @ leverages), 0.0))
+    n_parameters = max(float(cells.counts / cells.units @ leverages), 0.0)
+    return Chosen(shrinkages, estimate, n_parameters, likelihood)
 
 
 def interpolate(

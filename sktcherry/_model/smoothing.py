@@ -56,6 +56,8 @@ class Smoother:
         The strength or, where each shrinkage step has its own, the median of those that are finite.
     n_parameters : float or None
         The effective number of parameters, where each shrinkage step has its own strength.
+    held_out : float
+        In that case too, the mean log-likelihood of a row that is left out. Otherwise 0.
     log_tables : ndarray
         The logarithms of the conditionals for those counts, flat.
     """
@@ -72,6 +74,7 @@ class Smoother:
         self._batches = _batches_for(structure, smoothing, alpha, statistics)
         self._shrinkages: list[list[Shrinkage]] = []  # of each batch, if they were chosen
         self.n_parameters: float | None = None
+        self.held_out = 0.0
         self._counts = counts = statistics.counts
         if not isinstance(alpha, str):
             self.alpha = float(alpha)
@@ -90,12 +93,12 @@ class Smoother:
 
         Tables whose counts are as before, as in EM those of complete columns, are left as they are.
         """
-        has_moved = self.structure.split(np.abs(counts - self._counts) > _ROUNDING * counts)
+        has_moved = self.structure.own_tables(np.abs(counts - self._counts) > _ROUNDING * counts)
         moved = [i for i, batch in enumerate(self._batches) if batch.gather(has_moved).any()]
         return self._write(counts, self._estimates(counts, moved), self.log_tables.copy())
 
     def _estimates(self, counts: Counts, batches: Iterable[int]) -> Iterator[_Smoothed]:
-        tables = self.structure.split(counts)
+        tables = self.structure.own_tables(counts)
         for i in batches:
             batch = self._batches[i]
             if self._shrinkages:
@@ -105,7 +108,7 @@ class Smoother:
 
     def _write(self, counts: Counts, estimates: Iterable[_Smoothed], log_tables: Logs) -> Logs:
         """Write the logarithms of some batches' estimates into the flat `log_tables`."""
-        tables = self.structure.split(log_tables)
+        tables = self.structure.own_tables(log_tables)
         with np.errstate(divide="ignore"):
             for batch, estimate in estimates:
                 batch.scatter(np.log(estimate, out=estimate), tables)
@@ -129,7 +132,8 @@ class Smoother:
         # Small tables keep Python busy, and would only make threads wait for each other.
         is_large = self.structure.n_cells > _WORTH_A_THREAD * len(self._batches)
         chosen = (each if is_large else map)(choose, self._batches)
-        for batch, (shrinkages, estimate, n_parameters) in zip(self._batches, chosen):
+        for batch, (shrinkages, estimate, n_parameters, held_out) in zip(self._batches, chosen):
+            self.held_out += held_out
             self._shrinkages.append(shrinkages)
             self.n_parameters = (self.n_parameters or 0.0) + n_parameters
             yield batch, estimate
@@ -150,10 +154,10 @@ class Smoother:
         self, statistics: SufficientStatistics
     ) -> Callable[[Batch], tuple[Counts, Counts | None]]:
         """Return the function that stacks a batch's `counts` and `leaving`."""
-        tables = self.structure.split(statistics.counts)
+        tables = self.structure.own_tables(statistics.counts)
         if statistics.leaving is None:
             return lambda batch: (batch.gather(tables), None)
-        leaving = self.structure.split(statistics.leaving)
+        leaving = self.structure.own_tables(statistics.leaving)
         return lambda batch: (batch.gather(tables), batch.gather(leaving))
 
     def _plain(self, tables: Counts) -> Probabilities:
@@ -200,10 +204,10 @@ def _batches_for(
     structure: Structure, smoothing: str, alpha: float | str, statistics: SufficientStatistics
 ) -> list[Batch]:
     """Only back-off cares for the order of the parents, and only alpha="auto" for the scales."""
-    tables = structure.split(statistics.counts)
+    tables = structure.own_tables(statistics.counts)
     is_chosen = smoothing == "backoff" and isinstance(alpha, str)
     n_ordered = statistics.scales * is_chosen
-    scales = [structure.scales_of(family, n_ordered) for family in structure.families]
+    scales = [structure.scales_of(family, n_ordered) for family in structure.own_families]
     if smoothing == "backoff" and alpha != 0:
         return batches(tables, scales, axes_by_usefulness(tables, scales, statistics.design_effect))
     return batches(tables, scales, axes_as_they_are(tables))

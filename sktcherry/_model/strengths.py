@@ -1,14 +1,15 @@
 """How much each link of a network matters.
 
-The strength of a link a-b is the least, over the clusters that hold both, of
+The strength of a link a-b is the least, over the tables that depend on both, of
 
-    I(a; b | the rest of the cluster) - what chance alone would give,
+    I(a; b | the rest of the table) - what chance alone would give,
 
-in bits. A link on which no table depends has strength 0.
+in bits. A table whose variables all lie in a larger one does not count.
 """
 
 from __future__ import annotations
 
+from collections import defaultdict
 from functools import cache
 from itertools import combinations
 
@@ -18,32 +19,31 @@ from scipy.stats import poisson
 
 from .._counting import levels_per_axis, merge_along
 from .._kernels import Array, Counts, Sizes
-from .network import Network, varies
+from .network import Network
 
 _FEWEST_LEVELS = 3  # along a scale, so that a U shape still shows
 
 
 def link_strengths(network: Network, counts: Counts, scales: Sizes) -> dict[tuple[int, int], float]:
-    """Return each link's strength. `scales` (d,) is each variable's number of ordered levels."""
-    structure = network.structure
-    clusters = set(structure.tree)
-    least: dict[tuple[int, int], float] = {}
-    used: set[tuple[int, int]] = set()
-    tables = zip(structure.families, structure.split(network.log_tables), structure.split(counts))
-    for family, log_table, table in tables:
-        *parent_axes, child_axis = range(len(family))
-        useful = [*(axis for axis in parent_axes if varies(log_table, axis)), child_axis]
-        is_cluster = tuple(sorted(family)) in clusters  # or a step on the way to a larger one
-        for i, j in combinations(range(len(family)), 2):
-            link = (min(family[i], family[j]), max(family[i], family[j]))
-            if i in useful and j in useful:
-                used.add(link)
-            if is_cluster:
-                axes = [i, j, *(axis for axis in useful if axis not in (i, j))]
-                link_first = np.einsum(table, range(len(family)), axes)
-                coarse = _coarse(link_first, np.array(structure.scales_of(family, scales))[axes])
-                least[link] = min(least.get(link, np.inf), corrected_information(coarse, 0, 1))
-    return {link: max(least[link], 0.0) if link in used else 0.0 for link in sorted(least)}
+    """Return the strength of each link that some table depends on.
+
+    `scales` (d,) is each variable's number of ordered levels.
+    """
+    structure, holders = network.structure, defaultdict(list)
+    for family, scope, table in zip(
+        structure.own_families, network.scopes, structure.own_tables(counts)
+    ):
+        axes = [family.index(v) for v in scope]
+        table = np.einsum(table, range(len(family)), axes)
+        coarse = _coarse(table, np.array(structure.scales_of(family, scales))[axes])
+        for link in combinations(sorted(scope), 2):
+            holders[link].append((scope, coarse))
+    strengths = {}
+    for (a, b), held in sorted(holders.items()):
+        widest = [own for own in held if not any(set(own[0]) < set(other) for other, _ in held)]
+        each = (corrected_information(t, scope.index(a), scope.index(b)) for scope, t in widest)
+        strengths[a, b] = max(min(each), 0.0)
+    return strengths
 
 
 def corrected_information(table: Counts, a: int, b: int) -> float:

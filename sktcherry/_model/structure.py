@@ -155,6 +155,20 @@ class Structure:
         return [flat[a:b].reshape(shape) for a, b, shape in zip(ends, ends[1:], self.shapes)]
 
     @cached_property
+    def own_families(self) -> list[Cluster]:
+        """Each step's family, without the parents whose grid has one level."""
+        idle = {link for link, grid in self.grids.items() if not grid.any()}
+        return [tuple(v for v in f if (v, f[-1]) not in idle) for f in self.families]
+
+    def own_tables(self, flat: Array) -> list[Array]:
+        """As `split`, with the axes of `own_families`."""
+        steps = zip(self.families, self.own_families, self.split(flat))
+        return [
+            table if own == family else table.reshape([table.shape[family.index(v)] for v in own])
+            for family, own, table in steps
+        ]
+
+    @cached_property
     def step_of(self) -> Positions:
         """The step that brings each variable."""
         return np.argsort(self.variables)

@@ -2,8 +2,9 @@
 
 from .greedy import MALVESTUTO, SZANTAI_KOVACS, grow
 from .links import Constrained, Links, Pair, UnmetLinksError, pair_of, unmet_links_named
-from .orders import MOST_PARENTS, BayesianNetwork, OrderSearch
+from .orders import BayesianNetwork, climb
 from .padding import pad_families
+from .parents import Parents
 from .search import ALGORITHMS, DEEPEST, Found, Search
 from .ties import first_least
 
@@ -11,16 +12,16 @@ __all__ = [
     "ALGORITHMS",
     "DEEPEST",
     "MALVESTUTO",
-    "MOST_PARENTS",
     "SZANTAI_KOVACS",
     "BayesianNetwork",
     "Constrained",
     "Found",
     "Links",
-    "OrderSearch",
     "Pair",
+    "Parents",
     "Search",
     "UnmetLinksError",
+    "climb",
     "first_least",
     "grow",
     "pad_families",

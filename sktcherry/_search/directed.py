@@ -11,8 +11,7 @@ and here `Costs.extend` gives such a conditional cost as its `joint`.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
-from itertools import permutations
+from itertools import chain, permutations
 
 import numpy as np
 
@@ -21,12 +20,17 @@ from .._parallel import Progress, silent
 from ..graph._junction_tree import Cluster
 from .exact import check_exact, optimal_clusters
 from .greedy import grow_families
-from .local import best_climbed, families_cost, regrow
+from .local import families_cost
+from .orders import BayesianNetwork, climb_and_widen
+from .parents import Parents
 from .parity import nominate_triples
 from .prune import without
 from .ties import first_largest, first_least
+from .width import Embedded, Room, embed, pruned
 
-_EXACT_UP_TO = 9  # variables, which the exact search takes less time for than restarts
+#: The tables that may be counted for each variable, and that a climb needs in a sparse network. In
+#: a dense one it would go on for long, and gain next to nothing.
+_TABLES_AN_EFFORT, _TABLES_A_CLIMB = 200, 800
 
 
 def greedy_families(
@@ -51,22 +55,27 @@ def optimal_families(costs: Costs, k: int) -> list[Cluster]:
     return result
 
 
-def refined_families(
+def refined_network(
     costs: Costs,
-    k: int,
+    room: Room,
     starts: Sequence[list[Cluster]],
     effort: int,
     rng: np.random.Generator,
     progress: Progress,
-) -> list[Cluster]:
-    """Improve the given trees, and `effort` more grown from random roots, and take the best."""
-    if len(costs) <= _EXACT_UP_TO:
-        return optimal_families(costs, k)
-    trees = list(starts)
-    for root in rng.permutation(len(costs))[:effort].tolist():
-        trees.append([(root,), *grow_families(costs, k, [(root,)])])
-    climb, cost = partial(_climb, costs, k), partial(families_cost, costs)
-    return best_climbed(trees, len(trees), climb, cost, progress)
+) -> Embedded:
+    """Search the orders, from those of some trees and from random ones, as `effort` affords."""
+    parents = Parents(costs, most=room.width - 1)
+    for family in chain(*starts):
+        parents.start_from(family)
+    orders = [[family[-1] for family in tree] for tree in starts]
+    orders += [rng.permutation(len(costs)).tolist() for _ in range(effort)]
+    most_tables = _TABLES_AN_EFFORT * (1 + effort) * len(costs)
+    found: list[BayesianNetwork] = []
+    for n_done, order in enumerate(orders, start=1):
+        if not found or parents.n_tables + _TABLES_A_CLIMB * len(costs) < most_tables:
+            found.append(climb_and_widen(parents, order, most_tables))
+        progress("refined search", n_done, len(orders))
+    return min(embed(parents, min(found), room), *(pruned(parents, tree) for tree in starts))
 
 
 def _first_pair(costs: Costs, by_gain: bool) -> list[Cluster]:
@@ -95,13 +104,3 @@ def _first_triple(costs: Costs, pair: list[Cluster]) -> list[Cluster]:
     triple = triples[first_largest(np.array([gain(candidate) for candidate in triples]))]
     # The best pair will be joined by a third variable too, so the triple must beat it twice.
     return triple if gain(triple) > max(2 * gain(pair), 0) + TOLERANCE else pair
-
-
-def _climb(costs: Costs, k: int, tree: list[Cluster]) -> list[Cluster]:
-    """Regrow from each variable in turn, until no such move pays."""
-    while True:
-        before = tree
-        for *_, variable in before[1:]:
-            tree = regrow(costs, k, tree, variable) or tree
-        if tree is before:
-            return tree

@@ -105,6 +105,15 @@ class Constrained(Derived):
     def for_triples(self) -> Costs:
         return self.costs.for_triples()
 
+    def neighbours_of(self, variable: int) -> Positions:
+        return np.union1d(
+            self.costs.neighbours_of(variable), np.array([*self._changes[variable]], np.intp)
+        )
+
+    def parent_gains(self, child: int, parents: Cluster, candidates: Positions) -> Bits:
+        changes = [self._changes[child].get(parent, 0.0) for parent in candidates.tolist()]
+        return self.costs.parent_gains(child, parents, candidates) - changes
+
     def _extend(
         self, separators: Positions, candidates: Positions, first: Positions
     ) -> tuple[Bits, Bits]:

@@ -9,8 +9,9 @@ There are two kinds of costs, and each of the four algorithms has a form for bot
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -20,18 +21,24 @@ from .._kernels import Positions, Sizes
 from .._parallel import Progress
 from ..graph import JunctionTree
 from ..graph._junction_tree import Cluster, families, from_families, links, relabel
-from .directed import greedy_families, optimal_families, refined_families
-from .exact import optimal_tree
+from .directed import greedy_families, optimal_families, refined_network
+from .exact import is_affordable, optimal_tree
 from .greedy import MALVESTUTO, SZANTAI_KOVACS, greedy_tree
-from .links import Constrained, Links, UnmetLinksError
+from .links import Constrained, Links, Pair, UnmetLinksError
 from .refine import refined_tree
 from .start import choose_start
+from .width import Room
 
 ALGORITHMS = (SZANTAI_KOVACS, MALVESTUTO, "refined", "exact")
 
 #: The largest cluster that the paper's weights seek where costs are directed, since a cluster of k
 #: variables then takes 2ᵏ separators.
 DEEPEST = 6
+
+#: What the order search may add to the clusters of the greedy tree. A sum over a row of nothing but
+#: missing values then takes at most 130 MB more, and a fifth of a second.
+_FURTHER_CELLS = 1 << 23
+_EXACT_UP_TO = 9  # variables, for which the exact search is as quick as the order search
 
 
 class Found(NamedTuple):
@@ -40,6 +47,9 @@ class Found(NamedTuple):
     tree: JunctionTree
     start: str | None = None  # how the first cluster was sought, if one was
     order: Sequence[int] = ()  # of the variables, if the costs were directed
+    #: The (parent, variable) links that only close a loop, and on which no table is to depend.
+    fill_in: Collection[Pair] = ()
+    greedy: Found | None = None  # that the order search started from
 
     @classmethod
     def of_families(cls, steps: Sequence[Cluster], start: str | None = None) -> Found:
@@ -59,6 +69,9 @@ class Search:
     init: JunctionTree | None = None
     seed: int = 0
     links: Links = field(default_factory=Links)
+    #: If not 0, clusters may grow past k to so many variables, wherever that pays.
+    widest: int = 0
+    most_cells: int = 1 << 62  # of a cluster that the order search makes
 
     def start_for(self, cards: Sizes, n_rows: float) -> str:
         """Resolve start="auto". For pairs there is no beam to choose."""
@@ -67,13 +80,15 @@ class Search:
 
     def run(self, costs: Costs, progress: Progress) -> Found:
         """Search for a tree over all variables of the costs."""
-        k = min(self.k, len(costs))
-        needed = self.links.triangulation(k)
-        if k == 1:
+        widest = min(max(self.k, self.widest), len(costs))
+        needed = self.links.triangulation(widest)
+        if widest == 1:
             return Found(JunctionTree((v,) for v in range(len(costs))))
         # With pairs the greedy search is Prim's algorithm, which is optimal.
-        algorithm = SZANTAI_KOVACS if k == 2 and self.algorithm != MALVESTUTO else self.algorithm
-        search = replace(self, k=k, algorithm=algorithm)
+        is_prim = widest == 2 and self.algorithm != MALVESTUTO
+        algorithm = SZANTAI_KOVACS if is_prim else self.algorithm
+        k = self._order_of_growth(len(costs), needed) if self.widest else widest
+        search = replace(self, k=min(k, widest), algorithm=algorithm, widest=self.widest and widest)
         if self.links:
             return search._run_constrained(costs, needed, progress)
         if costs.directed:
@@ -82,6 +97,13 @@ class Search:
         order = _by_cost(costs)
         found = search.on_variables(order)._run_on_sets(View(costs, order), progress)
         return Found(relabel(found.tree, order.tolist()), found.start)
+
+    def _order_of_growth(self, n_variables: int, needed: list[Cluster]) -> int:
+        """Choose k, where the data chooses the width. "refined" widens its start by itself."""
+        k = self.k if self.algorithm == "refined" else DEEPEST
+        while self.algorithm == "exact" and k > self.k and not is_affordable(n_variables, k, True):
+            k -= 1
+        return max([k, *map(len, needed)])
 
     def on_variables(self, order: Positions) -> Search:
         """Return the same search, for the variables renumbered as they come in `order`."""
@@ -127,15 +149,23 @@ class Search:
         if self.algorithm == "exact":
             return Found.of_families(optimal_families(costs, k))
         start = self.start_for(costs.cards, costs.total)
+        if self.algorithm == "refined" and len(costs) <= _EXACT_UP_TO and not self.widest:
+            return Found.of_families(optimal_families(costs, k), start)
         if self.algorithm != "refined":
             by_gain = self.algorithm == SZANTAI_KOVACS
             return Found.of_families(greedy_families(costs, k, by_gain, start, progress), start)
-        trees = [greedy_families(costs, k, by_gain, start) for by_gain in (True, False)]
+        # Where the width is free, the order search soon leaves either greedy tree behind.
+        growths = (True,) if self.widest else (True, False)
+        trees = [greedy_families(costs, k, by_gain, start, progress) for by_gain in growths]
         if self.init:
             trees.append(families(self.init))
+        sizes = costs.cards.tolist()
+        of_start = sum(prod(sizes[v] for v in family) for family in trees[0])
+        room = Room(self.widest or k, self.most_cells, of_start + _FURTHER_CELLS, self.links)
         rng = np.random.default_rng(self.seed)
-        best = refined_families(costs, k, trees, self.effort, rng, progress)
-        return Found.of_families(best, start)
+        best = refined_network(costs, room, trees, self.effort, rng, progress)
+        found = Found.of_families(best.steps, start)
+        return found._replace(fill_in=best.fill_in, greedy=Found.of_families(trees[0], start))
 
 
 def _by_cost(costs: Costs) -> Positions:

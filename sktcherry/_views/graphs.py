@@ -25,12 +25,20 @@ def full_weight_bits(fitted: Fitted) -> float:
 
 
 def link_weights(fitted: Fitted) -> dict[tuple[int, int], float]:
-    """Return how heavily to draw each link, from 0 to 1, with the faintest first."""
-    strengths, top = fitted.link_strengths, full_weight_bits(fitted)
-    return {
-        link: (strengths[link] / top) ** 0.5
-        for link in sorted(strengths, key=strengths.__getitem__)
-    }
+    """Return how heavily to draw each link, from 0 to 1, with the faintest first.
+
+    A target's links take the upper half, by their columns' importance, and leave others the lower.
+    """
+    top = full_weight_bits(fitted)
+    weights = {link: (bits / top) ** 0.5 for link, bits in fitted.link_strengths.items()}
+    if fitted.target:
+        importances = fitted.target.relevance.importances.clip(min=0)
+        shares = (importances / (importances.max() or 1)) ** 0.5
+        weights = {
+            (a, b): (1 + float(shares[a]) if fitted.role(b) == "target" else weight) / 2
+            for (a, b), weight in weights.items()
+        }
+    return dict(sorted(weights.items(), key=lambda link: link[1]))
 
 
 def to_dot(fitted: Fitted, kind: str) -> str:

@@ -21,6 +21,7 @@ from .._fitted import Fitted
 from ..graph import JunctionTree
 from .graphs import COLOURS, full_weight_bits, link_weights
 from .labels import listed
+from .layout import seats
 
 # Sizes are in points, and are chosen by eye.
 _FONT = 9
@@ -28,8 +29,9 @@ _ROW = 23
 _INDENT = 14
 _PAD = 5
 _MOST_INCHES = 200
-_LEAST_RADIUS = 110
-_MOST_LEVEL_NAMES = 12  # on a circle; more would touch near its top, and are turned outward
+_KEY_WIDTH = 280
+_BEND = 0.12  # of a link, over its length
+_ROUNDED = "round,pad=0,rounding_size=6"
 _LINE = "#7a8694"
 _LINK = "#2f4156"
 
@@ -130,7 +132,7 @@ def draw_tree(fitted: Fitted, names: list[str], ax: Any) -> Any:
             canvas.line([(x, level[parent]), (x, y), (left[i], y)])
         has_target = fitted.role(tree.clusters[i][-1]) == "target"
         colour = COLOURS["informative" if has_target else "column"]
-        end = canvas.box(left[i], y, clusters[i], colour, "round,pad=0,rounding_size=6")
+        end = canvas.box(left[i], y, clusters[i], colour, _ROUNDED)
         canvas.line([(end, y), (separator_x - _PAD, y)], colour="#e4e7eb")
         canvas.text(separator_x, y, separators[i], color="#44505c")
         canvas.text(gain_x, y, f"{gain:.3f}")
@@ -139,36 +141,20 @@ def draw_tree(fitted: Fitted, names: list[str], ax: Any) -> Any:
 
 
 def draw_network(fitted: Fitted, names: list[str], ax: Any) -> Any:
-    """The variables on a circle, in the order of the tree, so that most links are short."""
-    tree = fitted.tree.junction_tree
-    order = list(dict.fromkeys(v for i, _, _ in _outline(tree) for v in tree.clusters[i]))
-    radius = max(_LEAST_RADIUS, len(order) * 16 / (2 * np.pi))
-    is_turned = len(order) > _MOST_LEVEL_NAMES
-    longest = 1.1 * max(map(_width, names))  # bold text is wider
-    centre = radius + 4 * _PAD + np.array([longest, longest if is_turned else 0])
-    canvas = _Canvas(ax, 2 * centre[0], 2 * centre[1] + 2 * _ROW)
-    angles = dict(zip(order, np.linspace(0, 2 * np.pi, len(order), endpoint=False)))
-    directions = {v: np.array([np.cos(angle), np.sin(angle)]) for v, angle in angles.items()}
-    for (a, b), strength in link_weights(fitted).items():
-        bend = (
-            (directions[a] + directions[b])
-            / 2
-            * (1 - np.linalg.norm(directions[a] - directions[b]) / 2) ** 2
-        )
+    """Each variable in a box, near those that it is linked to."""
+    weights, widths = link_weights(fitted), [_width(name) + 2 * _PAD for name in names]
+    cell = np.array([max(widths) + 2 * _PAD, 1.3 * _ROW])
+    centres = seats(len(names), weights, cell[0] / cell[1]) * cell
+    size = np.maximum(centres.max(axis=0) + cell + 2 * _PAD, [_KEY_WIDTH, 0])
+    centres += (size - centres.max(axis=0)) / 2
+    canvas = _Canvas(ax, size[0], size[1] + 2 * _ROW)
+    for (a, b), weight in weights.items():
+        # A straight link could pass for two, through a box between its ends.
+        bend = (centres[a] + centres[b]) / 2 + (centres[b] - centres[a])[::-1] * [_BEND, -_BEND]
         colour = COLOURS["target"] if fitted.role(b) == "target" else _LINK
-        points = centre + radius * np.array([directions[a], bend, directions[b]])
-        canvas.line(points, True, colour, *_stroke(strength))
-    for v, direction in directions.items():
-        style = {"facecolor": COLOURS[fitted.role(v)], "edgecolor": _LINE, "zorder": 2}
-        canvas.ax.add_patch(
-            plt.Circle(centre + radius * direction, 5, linewidth=0.6 * canvas.scale, **style)
-        )
-        flipped = direction[0] < 0
-        rotation = 180 * flipped - np.degrees(angles[v]) if is_turned else 0
-        turn = {"rotation": rotation, "rotation_mode": "anchor"}
-        x, y = centre + (radius + 2.5 * _PAD) * direction
-        weight = "bold" if fitted.role(v) == "target" else "normal"
-        canvas.text(x, y, names[v], ha="right" if flipped else "left", weight=weight, **turn)
+        canvas.line([centres[a], bend, centres[b]], True, colour, *_stroke(weight))
+    for v, ((x, y), width) in enumerate(zip(centres, widths)):
+        canvas.box(x - width / 2, y, names[v], COLOURS[fitted.role(v)], _ROUNDED)
     _draw_key(canvas, fitted)
     return canvas.ax
 
@@ -180,8 +166,8 @@ def _stroke(weight: float) -> tuple[float, float]:
 
 def _draw_key(canvas: _Canvas, fitted: Fitted) -> None:
     marks: list[Any] = []
-    for weight in (1, 0.5, 0):
-        width, alpha = _stroke(weight)
+    for weight in (1, 0.5, 0.1):
+        width, alpha = _stroke(weight / 2 if fitted.target else weight)
         label = f"{full_weight_bits(fitted) * weight**2:.2g} bits"
         style: dict[str, Any] = {"color": _LINK, "linewidth": width * canvas.scale, "alpha": alpha}
         marks.append(Line2D([], [], label=label, **style))

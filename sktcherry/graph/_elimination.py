@@ -7,7 +7,6 @@ The order may be given, be chosen greedily by a cost, or be searched for under a
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator
-from itertools import combinations
 from typing import Any
 
 from ._junction_tree import Cluster
@@ -27,7 +26,8 @@ def eliminate(graph: Graph, vertex: int) -> Cluster:
 
 def fill_in(graph: Graph, vertex: int) -> int:
     """Count the links that removing a vertex would add."""
-    return sum(b not in graph[a] for a, b in combinations(graph[vertex], 2))
+    around = graph[vertex]
+    return sum(len(around - graph[other]) - 1 for other in around) // 2
 
 
 def greedy_elimination(

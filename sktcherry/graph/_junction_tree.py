@@ -98,7 +98,12 @@ class JunctionTree:
         bool
             Whether `given` separates `a` from `b`.
         """
-        reached, goal, blocked = set(a), set(b), set(given)
+        reached, goal, blocked = ({s} if isinstance(s, str) else set(s) for s in (a, b, given))
+        if names := sorted(v for v in reached | goal | blocked if isinstance(v, str)):
+            raise ValueError(
+                f"separates takes lists of column positions, and not names such as {names[0]!r}. "
+                "For a fitted model, list(model.feature_names_in_).index(name) gives one."
+            )
         self._require(reached | goal | blocked)
         if shared := (reached & goal) | (blocked & (reached | goal)):
             raise ValueError(f"a, b and given must be disjoint, but share {sorted(shared)}.")

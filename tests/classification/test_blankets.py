@@ -4,7 +4,7 @@ import numpy as np
 from sktcherry import TCherryClassifier, TCherrySelector
 from sktcherry._classification.blanket import _best_networks
 from sktcherry._counting import RowCosts, Sample
-from sktcherry._search import OrderSearch
+from sktcherry._search import Parents, climb
 
 
 def kept(X, y, **options):
@@ -30,9 +30,9 @@ def test_the_search_finds_which_way_links_point_into_a_common_child(rng):
     grandchild = np.where(rng.random(2000) < 0.3, rng.integers(3, size=2000), child)
     codes = np.column_stack([grandchild, child, a, b])
     sample = Sample(codes.astype(np.int16), np.ones(2000), np.array([3, 3, 2, 2]), range(4))
-    search = OrderSearch(RowCosts(sample, 4, "bic"), 0.0)
-    found = min(search.climb(rng.permutation(4).tolist()) for _ in range(3))
-    assert sorted(found.families) == [(1, 0), (2,), (2, 3, 1), (3,)]
+    found, _ = _best_networks(Parents(RowCosts(sample, 4, "bic"), 3), seed=0)
+    parents = {family[-1]: set(family[:-1]) for family in found.families}
+    assert parents == {0: {1}, 1: {2, 3}, 2: set(), 3: set()}
 
 
 def test_stand_ins_for_an_interaction_are_given_back(rng):
@@ -101,6 +101,6 @@ def test_the_network_with_the_target_is_no_worse_than_a_plain_climb():
         rows = networks.draw_rows(rng, networks.random_parents(rng, 12), 1000)
         codes = rows.apply(lambda column: column.factorize()[0]).to_numpy(np.int16)
         sample = Sample(codes, np.ones(1000), codes.max(axis=0).astype(int) + 1, range(12))
-        search = OrderSearch(RowCosts(sample, 4, "bdeu", 4.0), 0.001)
-        with_target, _ = _best_networks(search, 12, seed)
-        assert with_target.cost <= search.climb(list(range(12))).cost
+        parents = Parents(RowCosts(sample, 4, "bdeu", 4.0), 5, 0.001)
+        with_target, _ = _best_networks(parents, seed)
+        assert with_target.cost <= climb(parents, range(12)).cost

@@ -12,12 +12,12 @@ LIZARDS = load_lizards()
 def test_marginal_counts_give_the_same_smoothed_model_as_rows():
     marginals = {s[::-1]: t.T / 564 for s, t in oracles.marginals_of(LIZARDS.table, 4).items()}
     for criterion in ("likelihood", "bic", "bdeu"):
-        model = TCherryJunctionTree(criterion=criterion)
+        model = TCherryJunctionTree(3, criterion=criterion)
         expected = model.fit(LIZARDS.data).score_samples(LIZARDS.cells)
         np.testing.assert_allclose(
             model.fit_marginals(marginals, 564).score_samples(LIZARDS.cells), expected
         )
-    assert TCherryJunctionTree().fit_marginals(marginals).alpha_ == 0
+    assert TCherryJunctionTree(3).fit_marginals(marginals).alpha_ == 0
 
 
 @pytest.mark.parametrize(
@@ -55,7 +55,7 @@ def test_a_given_structure_and_the_information_criteria():
 
 
 def test_the_trace_gives_each_steps_gain():
-    trace = TCherryJunctionTree().fit(LIZARDS.data).trace_
+    trace = TCherryJunctionTree(3).fit(LIZARDS.data).trace_
     assert [step[:2] for step in trace[2:]] == [(4, (2, 3)), (0, (3, 4)), (1, (0, 4))]
     for v, separator, gain in trace:
         h = [oracles.entropy(LIZARDS.table, s) for s in ([v], separator, [v, *separator])]
@@ -76,7 +76,7 @@ def test_the_trace_gives_each_steps_gain():
                 "start": ["all"],
                 "effort": [-1],
                 "structure": [[(0, 1)], [0, 1], [(0, 1, 2, 3, 9)]],
-                "init": [[(0, 1, 2, 3, 4)]],
+                "init": [[(0, 1)]],
                 "categories": ["all", [[0, 1]], {9: [0]}, {0: [0]}, {0: "ab"}],
                 "categorical_features": ["none", [True], ["z"], {0: "yes"}],
                 "n_bins": [1],
@@ -88,6 +88,7 @@ def test_the_trace_gives_each_steps_gain():
             }.items()
             for value in values
         ),
+        TCherryJunctionTree(3, init=[(0, 1, 2, 3, 4)]),
         TCherryClassifier(strategy="naive"),
         TCherryClassifier(discriminative="yes"),
         TCherryClassifier(class_weight={0: -1}),

@@ -12,7 +12,7 @@ from sktcherry import TCherryJunctionTree
 ESTIMATORS = [getattr(sktcherry, name) for name in sktcherry.__all__ if name.startswith("TCherry")]
 
 # These mean something else, or more, in some estimators.
-OWN = {"k", "max_iter", "tol", "handle_missing", "required_links", "forbidden_links"}
+OWN = {"k", "algorithm", "max_iter", "tol", "handle_missing", "required_links", "forbidden_links"}
 
 
 def entries(estimator):

@@ -29,12 +29,14 @@ class Silent(FitCallback):
 
 
 def test_verbose_prints_each_stage(capsys):
-    TCherryJunctionTree().fit(X)
+    TCherryJunctionTree(3).fit(X)
     assert not capsys.readouterr().out
-    TCherryJunctionTree(verbose=1).fit(X)
+    TCherryJunctionTree(3, verbose=1).fit(X)
     out = capsys.readouterr().out
     assert "subsets of 3: 1/1" in out
     assert "growth: 27/27" in out
+    TCherryJunctionTree(verbose=1).fit(X)
+    assert "refined search: 5/5" in capsys.readouterr().out
 
 
 def test_callbacks_see_balanced_tasks_and_the_fitted_model():
@@ -56,7 +58,7 @@ def test_callbacks_see_balanced_tasks_and_the_fitted_model():
             if fitted_estimator is not None:
                 events.append(len(fitted_estimator.clusters_))
 
-    TCherryJunctionTree().set_callbacks(Recorder()).fit(X)
+    TCherryJunctionTree(3).set_callbacks(Recorder()).fit(X)
     assert (events[:2], events[-3:]) == (["setup", "+fit"], ["-fit", 28, "teardown"])
     assert events.count("+growth") == events.count("-growth") == 11
 

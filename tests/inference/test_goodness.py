@@ -3,14 +3,18 @@
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import stats
 from scipy.special import xlogy
 from scipy.stats import chi2, chi2_contingency
 from sklearn.linear_model import PoissonRegressor
 
 from sktcherry import TCherryJunctionTree
 from sktcherry.datasets import load_lizards
-from sktcherry.information import link_stability
+from sktcherry.information import independence_test, link_stability
+
+import oracles
 
 
 def log_linear_test(cells, counts, clusters):
@@ -49,14 +53,65 @@ def test_two_unlinked_columns_get_the_g_test_of_independence(rng):
     assert tuple(result) == pytest.approx((statistic, df, pvalue))
 
 
-def test_a_thin_table_draws_a_warning_and_a_gap_is_refused(rng):
+def test_a_missing_value_is_refused(rng):
     X = rng.integers(3, size=(100, 6)).astype(float)
     model = TCherryJunctionTree(2).fit(X)
-    with pytest.warns(UserWarning, match="too few"):
-        model.goodness_of_fit(X)
     X[0, 4] = np.nan
     with pytest.raises(ValueError, match="column 4 has a missing value"):
         model.goodness_of_fit(X)
+
+
+def test_thin_cells_keep_the_level_and_some_power():
+    chain, pvalues = [(j, j + 1) for j in range(6)], []
+    for seed in range(60):
+        X = (np.random.default_rng(seed).random((600, 7)) < [0.5] + [0.35] * 6).cumsum(axis=1) % 2
+        pvalues.append(TCherryJunctionTree(structure=chain).fit(X).goodness_of_fit(X).pvalue)
+    assert stats.kstest(pvalues, "uniform").pvalue > 0.01
+    X[:, 6] = X[:, 0] ^ (np.arange(600) % 5 == 0)
+    assert TCherryJunctionTree(structure=chain).fit(X).goodness_of_fit(X).pvalue < 0.01
+
+
+def test_independence_in_a_full_table_is_scipys_g_test(rng):
+    X = oracles.dependent_rows(rng, 20_000, [3, 2, 2])
+    parts = [
+        stats.chi2_contingency(table, correction=False, lambda_="log-likelihood")
+        for table in np.moveaxis(oracles.table_of(X, [3, 2, 2]), 1, 0)
+    ]
+    statistic, df, pvalue = independence_test(X, 0, 2, given=[1])
+    assert (statistic, df) == (pytest.approx(sum(part.statistic for part in parts)), 4)
+    assert pvalue == pytest.approx(stats.chi2.sf(statistic, 4))
+
+
+def test_independence_in_a_thin_table_is_near_fishers_test():
+    cells, counts = [[0, 0], [0, 1], [1, 0], [1, 1]], [5, 1, 2, 6]
+    exact = stats.fisher_exact(np.reshape(counts, (2, 2))).pvalue
+    assert independence_test(cells, 0, 1, sample_weight=counts).pvalue == pytest.approx(
+        exact, rel=0.4
+    )
+
+
+@pytest.mark.parametrize("kind", ["labels", "numbers"])
+def test_a_common_cause_explains_a_dependence_away(kind):
+    pvalues = []
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        cause = rng.normal(size=300) if kind == "numbers" else rng.integers(12, size=300) / 4
+        a, b = cause + rng.normal(size=(2, 300))
+        X = pd.DataFrame({"a": a, "b": b, "cause": cause, "unread": None})
+        X = X.round({"a": 0, "b": 0}).astype(str) + "x" if kind == "labels" else X
+        pvalues.append(
+            independence_test(X.mask(rng.random(X.shape) < 0.05), "a", "b", "cause").pvalue
+        )
+    assert stats.kstest(pvalues, "uniform").pvalue > 0.01
+    assert independence_test(X, "a", "b").pvalue < 0.01
+
+
+def test_a_test_needs_different_columns_and_a_whole_row():
+    X = pd.DataFrame({"a": [1, None, 2], "b": [None, 1, None]})
+    with pytest.raises(ValueError, match="different columns"):
+        independence_test(X, "a", "b", given=[0])
+    with pytest.raises(ValueError, match="No row has all"):
+        independence_test(X, "a", "b")
 
 
 def test_links_are_as_stable_in_a_contingency_table_as_in_its_rows():

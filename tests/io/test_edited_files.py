@@ -190,7 +190,7 @@ def names(value):
     ],
 )
 def test_sizes_that_do_not_add_up_are_refused(change, tmp_path, rng):
-    TCherryJunctionTree(alpha=1).fit(rng.integers(5, size=(400, 3))).save(tmp_path / "model")
+    TCherryJunctionTree(3, alpha=1).fit(rng.integers(5, size=(400, 3))).save(tmp_path / "model")
     document, members = members_of(tmp_path / "model")
     change(document, members)
     write(tmp_path / "model", document, members)

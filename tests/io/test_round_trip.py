@@ -24,7 +24,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 METHODS = "score_samples", "predict_proba", "decision_function", "transform", "impute", "surprise"
 #: They serve only while a fit or a query runs, or only in a model of an earlier release.
-NOT_KEPT = {"bag_sizes", "has_converged", "unnormalized", "draws_by_position"}
+NOT_KEPT = {"held_out", "bag_sizes", "has_converged", "unnormalized", "draws_by_position"}
 
 
 def table(seed, n=300):

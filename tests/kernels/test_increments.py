@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 from scipy.special import gammaln
+from scipy.stats import chi2_contingency
+from scipy.stats.contingency import crosstab
 
 from sktcherry._kernels import arrays, incrementing, increments
 
@@ -81,3 +83,26 @@ def test_a_further_parent_adds_what_its_separator_does(kernel, rng, family, meas
     for own, parent in zip(found.T, [3, 2]):
         call = map(np.array, ([*parents, parent], [child], [len(parents)], [3.0]))
         np.testing.assert_allclose(own, kernel.increments(store, *call, measure)[:, 0], atol=1e-9)
+
+
+@pytest.mark.parametrize("family", [[0], [1, 0]])
+def test_the_moments_of_pearsons_statistic_are_those_of_shuffles(kernel, rng, family):
+    X = np.column_stack([rng.choice(card, 24, p=rng.dirichlet([2] * card)) for card in CARDS])
+    strata = X[:, 1] * (len(family) - 1)
+
+    def statistic(other):
+        tables = (crosstab(X[strata == s, 0], other[strata == s]).count for s in set(strata))
+        return sum(chi2_contingency(t, correction=False).statistic for t in tables if t.sum() >= 4)
+
+    def measured(other):
+        columns = np.array([*X.T[:2], other], np.uint16)
+        store = arrays.CodeStore(CARDS[:3], columns, np.empty(0), np.empty(0), 1.0)
+        return kernel.pearson(store, np.array(family), 2)
+
+    found, mean, variance, _ = measured(X[:, 2])
+    assert found == pytest.approx(statistic(X[:, 2]))
+    by_stratum, shuffled, drawn = np.argsort(strata), np.empty(24, int), []
+    for _ in range(3000):
+        shuffled[by_stratum] = X[np.lexsort([rng.random(24), strata]), 2]
+        drawn.append(measured(shuffled)[0])
+    assert (np.mean(drawn), np.var(drawn)) == pytest.approx((mean, variance), rel=0.1)

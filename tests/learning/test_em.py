@@ -35,7 +35,7 @@ def test_columns_are_not_linked_for_sharing_their_gaps(rng):
     for j in (1, 2):
         X[:, j] = np.where(rng.random(2000) < 0.7, X[:, j], X[:, j - 1])
     X[30:, 3:] = np.nan
-    assert set(TCherryJunctionTree(criterion="bic").fit(X).tree_) == {(0, 1), (1, 2), (3,), (4,)}
+    assert set(TCherryJunctionTree(3, criterion="bic").fit(X).tree_) == {(0, 1), (1, 2), (3,), (4,)}
     assert {(0, 1), (1, 2)} <= set(TCherryJunctionTree(2).fit(X).clusters_)
     model = TCherryClassifier(handle_missing="marginalize").fit(X[:, 1:], X[:, 0])
     assert (model.inclusion_probabilities_[[0, 2, 3]] > 0.5).tolist() == [True, False, False]

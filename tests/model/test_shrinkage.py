@@ -14,7 +14,7 @@ def test_a_strength_is_the_best_by_refitting_without_each_row(rng, scales, weigh
     X = rng.integers(6, size=(60, 2))
     X[:, 1] = np.clip(X[:, 0] + rng.integers(-1, 2, size=60), 0, 5)
     table = weight * oracles.table_of(X, [6, 6])[None]
-    chosen, estimate, n_parameters = shrinkage.choose_shrinkages(
+    chosen, estimate, n_parameters, held_out = shrinkage.choose_shrinkages(
         table, weight * table, scales, weight, 1.0
     )
     np.testing.assert_allclose(estimate, shrinkage.interpolate(table, scales, chosen))
@@ -38,6 +38,7 @@ def test_a_strength_is_the_best_by_refitting_without_each_row(rng, scales, weigh
         for a in weight * shrinkage._STRENGTHS
     ]
     assert last.strengths[0] == weight * shrinkage._STRENGTHS[np.argmax(tried)]
+    assert held_out == pytest.approx(np.log(left_out(chosen)).mean())
     leverages = 1 - left_out(chosen) / estimate[0, X[:, 0], X[:, 1]]
     assert n_parameters == pytest.approx(leverages.sum())
 

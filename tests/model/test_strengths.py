@@ -40,11 +40,10 @@ def test_independent_axes_give_nothing_on_average(n):
 
 @pytest.mark.parametrize("criterion", ["auto", "likelihood"])
 @pytest.mark.parametrize("levels", [2, 6])
-def test_true_links_are_strong_and_the_others_are_not(criterion, levels):
+def test_true_links_are_strong_and_the_others_are_not_listed(criterion, levels):
     links = TCherryJunctionTree(criterion=criterion).fit(known_tree(3000, levels)).links()
-    assert len(links) == 2 * 8 - 3
-    assert {link[:2] for link in links[:4]} == TRUE
-    assert links[3].bits > 0.1 and links[4].bits < 0.02
+    assert {link[:2] for link in links} == TRUE
+    assert links[-1].bits > 0.1
 
 
 def test_all_links_of_a_xor_are_strong():
@@ -56,8 +55,7 @@ def test_all_links_of_a_xor_are_strong():
 def test_pictures_draw_strong_links_heavy():
     model = TCherryJunctionTree().fit(known_tree(3000, 3))
     curves = [p for p in model.plot("network").patches if type(p).__name__ == "PathPatch"]
-    widths = sorted(curve.get_linewidth() for curve in curves)
-    assert widths[-4] > 3 * widths[-5]
+    assert [curve.get_linewidth() > 3 for curve in curves] == [True] * 4
     assert model.to_networkx("network").edges["a", "b"]["bits"] > 0.1
     assert "penwidth=4.30" in model.to_dot("network")
 
@@ -95,7 +93,7 @@ def test_a_noise_column_shows_no_gain_on_fine_bins():
 
 def test_a_weak_link_is_found_only_sometimes():
     a, flips = np.random.default_rng(0).random((2, 1000))
-    X = np.column_stack([a < 0.5, (a < 0.5) ^ (flips < 0.375)])
+    X = np.column_stack([a < 0.5, (a < 0.5) ^ (flips < 0.39)])
     assert (
         0.1 < link_stability(TCherryJunctionTree(2), X, n_resamples=20, random_state=0)[0, 1] < 0.9
     )

@@ -94,7 +94,7 @@ def test_penalties_keep_only_the_supported_links(rng, criterion, algorithm):
 
 def test_exact_refuses_too_many_columns(rng):
     with pytest.raises(ValueError, match=r"at most 17 columns.*got 40.*'refined'"):
-        TCherryJunctionTree(algorithm="exact").fit(rng.integers(2, size=(50, 40)))
+        TCherryJunctionTree(3, algorithm="exact").fit(rng.integers(2, size=(50, 40)))
 
 
 def test_a_long_branch_is_moved_to_a_far_parent():
@@ -140,7 +140,7 @@ def test_a_subtree_is_regrown_where_no_other_move_helps(rugged, monkeypatch):
         costs = Memo(
             RowCosts(Sample(X.astype(np.int16), np.ones(300), np.full(24, 2), range(24)), 3)
         )
-        start = TCherryJunctionTree(algorithm="malvestuto").fit(X).tree_
+        start = TCherryJunctionTree(3, algorithm="malvestuto").fit(X).tree_
         with monkeypatch.context() as switched:
             switched.setattr(Climber, "_regrow_branches", lambda *_: None)
             climber = Climber(costs, 3)

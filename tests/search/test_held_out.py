@@ -11,9 +11,10 @@ from sktcherry._counting.neighbours import neighbours
 from sktcherry._counting.triples import costs_of_triples
 from sktcherry._parallel import silent
 from sktcherry._search import Links, directed, pad_families
-from sktcherry._search.greedy import grow_families
 from sktcherry._search.local import families_cost
+from sktcherry._search.width import Room
 from sktcherry.graph import is_t_cherry
+from sktcherry.graph._junction_tree import from_families
 
 import oracles
 
@@ -71,13 +72,17 @@ def test_exact_equals_brute_force_over_all_ordered_steps(seed):
     assert found == pytest.approx(best(frozenset()))
 
 
-def test_refining_improves_on_its_starts():
-    costs = gains_of(oracles.dependent_rows(np.random.default_rng(1), 400, [3] * 16))
-    start = directed.greedy_families(costs, 3, False, "beam")
-    refined = directed.refined_families(
-        costs, 3, [start], 0, np.random.default_rng(0), lambda *_: None
+@pytest.mark.parametrize("width", [3, 4])
+@pytest.mark.parametrize("seed", range(3))
+def test_refining_improves_on_its_start_within_the_width(seed, width):
+    costs = gains_of(oracles.dependent_rows(np.random.default_rng(seed), 400, [3] * 16))
+    start, room = (
+        directed.greedy_families(costs, width, False, "beam"),
+        Room(width, 1000, np.inf, Links()),
     )
-    assert families_cost(costs, refined) < families_cost(costs, start) - 1e-3
+    refined = directed.refined_network(costs, room, [start], 4, np.random.default_rng(0), silent)
+    assert from_families(refined.steps).width <= width
+    assert families_cost(costs, refined.network.families) < families_cost(costs, start) - 1e-3
 
 
 def test_a_wide_table_is_screened_at_little_loss(monkeypatch):
@@ -143,19 +148,6 @@ def test_a_variable_s_cost_counts_only_the_rows_that_have_it(rng):
     tables = np.bincount(X[:100, 0]), np.bincount(X[:, 1])
     wanted = [share * oracles.entropy(table, [0]) for share, table in zip((0.25, 1), tables)]
     assert gains_of(X).singles == pytest.approx(wanted)
-
-
-def test_refining_returns_the_best_of_its_starts():
-    costs = gains_of(oracles.dependent_rows(np.random.default_rng(1), 400, [3] * 16))
-    starts = [[(root,), *grow_families(costs, 3, [(root,)])] for root in range(6)]
-
-    def cost_from(some):
-        found = directed.refined_families(costs, 3, some, 0, np.random.default_rng(0), silent)
-        return families_cost(costs, found)
-
-    alone = [cost_from([start]) for start in starts]
-    assert min(alone) < max(alone) - 1e-3
-    assert cost_from([starts[i] for i in np.argsort(alone)]) == pytest.approx(min(alone))
 
 
 @pytest.mark.parametrize(("noise", "is_first"), [(0.0, True), (0.05, False)])

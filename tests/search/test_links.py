@@ -85,8 +85,8 @@ def test_every_estimator_obeys(estimator, algorithm, rng):
 
 def test_a_cluster_is_smaller_only_where_a_forbidden_link_leaves_no_full_one(rng):
     X = pd.DataFrame(oracles.dependent_rows(rng, 300, [2] * 5), columns=list("abcde"))
-    assert is_t_cherry(TCherryJunctionTree(forbidden_links=[("a", "b")]).fit(X).tree_, 3)
-    lonely = TCherryJunctionTree(forbidden_links=[("a", other) for other in "bcd"]).fit(X)
+    assert is_t_cherry(TCherryJunctionTree(3, forbidden_links=[("a", "b")]).fit(X).tree_, 3)
+    lonely = TCherryJunctionTree(3, forbidden_links=[("a", other) for other in "bcd"]).fit(X)
     assert sorted(map(len, lonely.clusters_)) == [2, 3, 3]
 
 

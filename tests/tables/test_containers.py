@@ -159,8 +159,8 @@ def case(request):
 def test_density_and_imputer(case, tmp_path):
     convert, codes = case
     X = convert(codes)
-    plain = TCherryJunctionTree().fit(codes)
-    TCherryJunctionTree().fit(X).save(tmp_path / "model")
+    plain = TCherryJunctionTree(3).fit(codes)
+    TCherryJunctionTree(3).fit(X).save(tmp_path / "model")
     model = sktcherry.load(tmp_path / "model")
     assert model.clusters_ == plain.clusters_
     np.testing.assert_allclose(model.score_samples(X), plain.score_samples(codes))

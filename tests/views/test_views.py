@@ -33,7 +33,7 @@ def close_figures():
 
 @pytest.fixture(scope="module")
 def awkward():
-    return TCherryJunctionTree().fit(pd.DataFrame(load_lizards().data, columns=AWKWARD))
+    return TCherryJunctionTree(3).fit(pd.DataFrame(load_lizards().data, columns=AWKWARD))
 
 
 def classifier(n_columns):
@@ -99,7 +99,7 @@ def test_dot_keeps_names_as_text(awkward):
     (graph,) = pydot.graph_from_dot_data(awkward.to_dot("network"))
     labels = [node.get_label() for node in graph.get_nodes() if node.get_label()]
     assert labels[:2] == [r'"say \"hi\", \\N"', '"<b>bold</b> &amp;amp;"']
-    assert len(graph.get_edges()) == 7
+    assert len(graph.get_edges()) == len(awkward.links()) > 0
     assert len(pydot.graph_from_dot_data(awkward.to_dot())[0].get_edges()) == 2
 
 
@@ -108,7 +108,7 @@ def test_networkx_graphs():
     network, tree = model.to_networkx("network"), model.to_networkx()
     assert set(network["target"]) == set(model.feature_names_in_[model.informative_features_])
     assert {network.nodes[name]["role"] for name in network["target"]} == {"informative"}
-    assert set(map(frozenset, nx.find_cliques(network))) == set(map(frozenset, tree))
+    assert all(any({*link} <= {*cluster} for cluster in tree) for link in network.edges)
     assert nx.is_tree(tree)
     assert sum(gain for _, gain in tree.nodes("gain")) == pytest.approx(model.weight_)
 
