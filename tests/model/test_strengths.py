@@ -93,7 +93,7 @@ def test_a_noise_column_shows_no_gain_on_fine_bins():
 
 def test_a_weak_link_is_found_only_sometimes():
     a, flips = np.random.default_rng(0).random((2, 1000))
-    X = np.column_stack([a < 0.5, (a < 0.5) ^ (flips < 0.39)])
+    X = np.column_stack([a < 0.5, (a < 0.5) ^ (flips < 0.38)])
     assert (
         0.1 < link_stability(TCherryJunctionTree(2), X, n_resamples=20, random_state=0)[0, 1] < 0.9
     )

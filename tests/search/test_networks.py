@@ -81,7 +81,7 @@ def test_a_network_with_fill_in_is_an_exact_distribution(rng):
     rows = oracles.with_gaps(rng, rng.integers(2, size=(30, 10)), 0.5)
     expected = [oracles.restricted(joint, row).sum() for row in rows]
     np.testing.assert_allclose(model.predict_proba(rows), expected)
-    np.testing.assert_allclose(model.query([5, 8]), oracles.marginal(joint, [5, 8]))
+    np.testing.assert_allclose(model.query([5, 8]).values, oracles.marginal(joint, [5, 8]))
 
 
 def test_a_given_k_gives_a_t_cherry_tree_that_beats_the_greedy_ones(rng):
