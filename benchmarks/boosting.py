@@ -174,7 +174,7 @@ def robustness(options):
         losses = [
             log_loss(m, X, y_test) for m, X in ((plain, test), (doubled, test), (wide, wide_test))
         ]
-        lines.append([*losses, (wide.informative_features_ >= train.shape[1]).sum() / 100])
+        lines.append([*losses, (wide.used_features_ >= train.shape[1]).sum() / 100])
         row(name, *lines[-1])
     row("mean", *np.mean(lines, axis=0), digits=4)
 

@@ -201,7 +201,7 @@ def noisy(model, train, test, y_train, y_test):
     model.fit(with_shuffled_columns(train), y_train)
     return {
         "log loss": -boosting.log_loss(model, with_shuffled_columns(test), y_test),
-        "stray columns": -np.sum(model.informative_features_ >= train.shape[1]),
+        "stray columns": -np.sum(model.used_features_ >= train.shape[1]),
     }
 
 

@@ -45,7 +45,10 @@ def main():
     header("The exact search at k=3", "columns", "seconds")
     for d in (12, 15, 17):
         row(
-            d, timed(TCherryJunctionTree(algorithm="exact").fit, max(tables, key=np.size)[:, :d])[0]
+            d,
+            timed(TCherryJunctionTree(3, algorithm="exact").fit, max(tables, key=np.size)[:, :d])[
+                0
+            ],
         )
 
 

@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 
-from sktcherry._classification.relevance import inclusions_of
 from sktcherry._model.batches import axes_as_they_are
 from sktcherry._search.start import _beam
 
@@ -25,16 +24,16 @@ def last(*values):
     return values[-1]
 
 
-def every_column(_, inclusions):
-    return set(range(len(inclusions)))
+def every_column(_, informative, n_columns):
+    return set(range(n_columns))
 
 
 def each_alone(_, columns, needed):
     return [[column] for column in columns]
 
 
-def logistic_model_alone(posterior, sample, _):
-    return inclusions_of(posterior.estimates, len(sample.cards) - 1)
+def logistic_model_alone(_, inclusions, *__):
+    return inclusions
 
 
 # For each suite, what is replaced in sktcherry to switch a heuristic off.
@@ -132,7 +131,11 @@ SWITCHES = {
             lambda posterior, _: np.zeros(len(posterior.terms)),
         ),
         "merge exact copies": ("_classification.classifier.copies_among", each_alone),
-        "keep one of like columns": ("_classification.classifier.with_redundant", first),
+        "weigh rivals": ("_classification.rivals._alike_columns", lambda *_: ()),
+        "weigh the networks again": (
+            "_classification.blanket._weighed_again",
+            lambda _, *networks: networks,
+        ),
         "ask a network": ("_classification.classifier.average_with_network", logistic_model_alone),
         "weigh within strata": (
             "_classification.blanket._within_strata",

@@ -8,7 +8,7 @@ from ._estimators.imputer import TCherryImputer
 from ._estimators.loading import load
 from ._estimators.mixture import TCherryMixture
 from ._estimators.selector import TCherrySelector
-from ._inference import EffectTable, Explanation, QueryResult
+from ._inference import EffectTable, Explanation, QueryResult, RelevanceTable
 from ._kernels import active_kernel
 
 __version__ = "0.4.0"
@@ -17,6 +17,7 @@ __all__ = [
     "EffectTable",
     "Explanation",
     "QueryResult",
+    "RelevanceTable",
     "TCherryClassifier",
     "TCherryImputer",
     "TCherryJunctionTree",

@@ -6,6 +6,9 @@ in its child's table, where it is plain. So two accounts are averaged, by their 
 
     P(columns) P(target | columns)   a network of the columns alone, and the logistic model;
     P(columns, target)               one network of them all.
+
+The networks are sought under BDeu, which the kernel counts quickly, and weighed under a prior that
+knows which values are rare.
 """
 
 from __future__ import annotations
@@ -15,7 +18,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import expit
 
-from .._counting import Costs, Memo, RowCosts, Sample
+from .._counting import Costs, DirichletCosts, Memo, RowCosts, Sample
 from .._kernels import CODE, Array, Positions, Probabilities
 from .._logit import Estimate, Posterior
 from .._search import BayesianNetwork, Parents, climb
@@ -33,23 +36,26 @@ _MOST_PARENTS = 5  # a larger table is hardly ever filled
 
 
 def average_with_network(
-    posterior: Posterior, sample: Sample, allowed: Sequence[int]
+    posterior: Posterior, inclusions: Probabilities, sample: Sample, allowed: Sequence[int]
 ) -> Probabilities:
-    """Return each column's probability under both accounts. `sample` has the posterior's rows."""
+    """Return each column's probability under both accounts.
+
+    `inclusions` are those under the logistic model, and `sample` has the posterior's rows.
+    """
     n_columns = len(sample.cards) - 1
-    inclusions = inclusions_of(posterior.estimates, n_columns)
     known = [1 + i for i, column in enumerate(allowed) if inclusions[column] > 0.5]
     if not allowed or len(known) >= _MOST_VARIABLES:  # the network could not hold the blanket
         return inclusions
     variables = np.array([n_columns, *allowed])  # the target is now variable 0
     rows = _with_missing_as_level(sample.with_variables(variables))
     near, n_unrelated = _near_target(Memo(_costs(rows)), known)
-    costs = _costs(rows.with_variables(np.array(near)).merge())
-    odds_against = max(len(variables) ** _LINK_PENALTY, n_unrelated)
-    parents = Parents(Memo(costs), _MOST_PARENTS, np.log2(odds_against) / costs.total)
-    with_target, without = _best_networks(parents, sample.seed)
+    near_rows = rows.with_variables(np.array(near)).merge()
+    nats = near_rows.total * np.log(2)  # of one bit a row
+    link_cost = np.log(max(len(variables) ** _LINK_PENALTY, n_unrelated)) / nats
+    quick = Parents(Memo(_costs(near_rows)), _MOST_PARENTS, link_cost)
+    parents = Parents(DirichletCosts(near_rows, 2 * _PRIOR), _MOST_PARENTS, link_cost)
+    with_target, without = _weighed_again(parents, *_best_networks(quick, sample.seed))
 
-    nats = costs.total * np.log(2)  # of one bit a row
     gains = {near[v]: gain * nats for v, gain in _blanket_gains(parents, with_target).items()}
     strata = np.zeros(len(rows), np.intp)
     if gains:
@@ -92,6 +98,17 @@ def _best_networks(parents: Parents, seed: int) -> tuple[BayesianNetwork, ...]:
     best = min(climb(parents, start) for start in starts)
     without = climb(parents, [variable for variable in best.order if variable])
     return min(best, climb(parents, [*without.order, 0])), without
+
+
+def _weighed_again(
+    parents: Parents, with_target: BayesianNetwork, without: BayesianNetwork
+) -> tuple[BayesianNetwork, ...]:
+    """Climb on under other costs, with the links of both networks and any of variable 0."""
+    for family in [*with_target.families, *without.families]:
+        parents.start_from(family)
+    parents.propose(0, range(1, len(parents.costs)))
+    without = climb(parents, without.order)
+    return min(climb(parents, with_target.order), climb(parents, [*without.order, 0])), without
 
 
 def _blanket_gains(parents: Parents, network: BayesianNetwork) -> dict[int, float]:

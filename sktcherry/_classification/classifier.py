@@ -9,29 +9,29 @@ from typing import Any
 
 import numpy as np
 
-from .._counting import HoldOut, Sample, canonical_order, regroup, with_canonical_rows
-from .._kernels import Array, Positions, Probabilities, Weights
+from .._counting import Sample, canonical_order, regroup
+from .._kernels import Array, Positions, Weights
 from .._learning import FittedTree, Learner
-from .._logit import Design, Direction, Monotone, Outcomes, Posterior, propagate_expectations
+from .._logit import Design, Direction, Monotone, Outcomes, Posterior
 from .._model import ClassModel, Network, Refinement, TermTable
 from .._search import unmet_links_named
 from ..graph._junction_tree import Cluster, maximal
+from .all_rows import affordable_rows, fit_to_all_rows
 from .blanket import average_with_network
-from .copies import copies_among, split_among_copies
-from .growth import ROUNDS, WIDEST, Grown, Scope, grow_terms, in_clusters, link_stand_ins
+from .copies import copies_among, shared_among_copies
+from .growth import WIDEST, Grown, Scope, grow_terms, in_clusters, link_stand_ins
 from .levels import count_refinements, groups_for_counting, level_groups, with_finer_levels
-from .refit import hold_to_directions, refit_for_missing_values, tabulate_terms
+from .refit import hold_to_directions, refit_for_missing_values, tabulate_terms, with_staircases
 from .relevance import (
     Relevance,
     columns_to_predict_with,
     contributions,
     counted_contributions,
-    inclusions_of,
     informations_about_class,
     probable_columns,
-    with_redundant,
     within,
 )
+from .rivals import Claims, weigh_claims
 from .trees import (
     CLUSTER_CELLS,
     augmented_tree,
@@ -39,20 +39,13 @@ from .trees import (
     joint_tree,
     nominations,
     tree_around,
+    without_say,
 )
 from .triangulation import Triangulation
 
 STRATEGIES = ("joint", "augmented", "selective")
 
-#: The selection and the discriminative fit see at most this many rows times columns, and
-#: rows times classes...
-MAX_DESIGN = 10_000_000
-MAX_SCORES = 1 << 21
-#: ...but never fewer rows than this, or than a few for each class.
-MIN_ROWS = 2_000
-MAX_CLASSES = 1_500
-
-_MOST_ROWS = 200_000
+_ALIKE_IN_GROUPS = 1.5  # a design effect; a network must take every column's evidence as it is
 _TOTAL_CELLS = 1 << 21  # of the clusters that hold the target
 
 
@@ -89,17 +82,13 @@ class ClassLearner:
     is_strict: bool = False  # whether the columns are themselves the result
     fdr: float | None = None
     directions: Mapping[int, Direction] = field(default_factory=dict)  # of the monotone columns
+    design_effects: Array | None = None  # (d,) of groups, beyond what the weights allow for
 
     def fit(self, sample: Sample, values: Mapping[int, Array]) -> FittedClassifier:
         """Learn from rows that end with their class. `values` are those of `Design`.
 
         The columns are sorted by their contents for the fit, so that no position breaks a tie.
         """
-        if sample.cards[-1] > MAX_CLASSES:
-            raise ValueError(
-                f"y has {sample.cards[-1]:,} classes, and the limit is {MAX_CLASSES:,}. Merge rare "
-                "classes or, to select columns for a number, use target_type='numeric'."
-            )
         if self.strategy != "selective" or self.learner.search.criterion != "auto":
             # What is too large is refused here, while the columns are in the user's order.
             self.learner.choose_criterion(sample)
@@ -109,7 +98,9 @@ class ClassLearner:
             scales[column] = n_ordered * (n_ordered > 2)
         sample = replace(sample, ordered=scales).with_variables(order).merge()
         learner = replace(self.learner, search=self.learner.search.on_variables(order))
-        in_order = replace(self, learner=learner, directions=_by_place(self.directions, order))
+        effects = None if self.design_effects is None else self.design_effects[order[:-1]]
+        directions = _by_place(self.directions, order)
+        in_order = replace(self, learner=learner, directions=directions, design_effects=effects)
         is_selective = self.strategy == "selective" and learner.search.k > 1
         fit = in_order._fit_selective if is_selective else in_order._fit_textbook
         with unmet_links_named(sample.names):
@@ -118,13 +109,15 @@ class ClassLearner:
     def _fit_selective(self, sample: Sample, values: Mapping[int, Array]) -> FittedClassifier:
         """The default fit. Its stages have the names that docs/method.md gives them."""
         # The model: the columns on fine and coarse levels, and the terms that they may have.
-        rows, sample = _affordable_rows(sample), replace(sample, seed=0)
-        design = Design(rows, level_groups(sample, self.max_categories), values, self.directions)
+        rows, sample = affordable_rows(sample), replace(sample, seed=0)
+        groups = level_groups(sample, self.max_categories)
+        design = Design(rows, groups, values, self.directions, self.design_effects)
         outcomes, target = Outcomes.of(rows), len(design)
         given_k = None if self.chooses_order else self.learner.search.k
         nominated, start = nominations(self.learner, regroup(rows, design.groups), given_k)
         scope = self._scope(design, outcomes, nominated)
-        copies = copies_among(design, scope.allowed, scope.required_columns.union(self.directions))
+        needed = scope.required_columns.union(self.directions)
+        copies = copies_among(design, scope.allowed, needed)
         scope = scope._replace(allowed=[first for first, *_ in copies])
 
         # The fit: single columns, and then ever wider terms.
@@ -132,20 +125,22 @@ class ClassLearner:
         sizes = contributions(model.posterior, target)
 
         # Probabilities and selection.
-        claims = propagate_expectations(model.posterior, ROUNDS, to_claim=True)
-        inclusions = inclusions_of(claims.estimates, target)
-        if self.is_strict:
+        claims = weigh_claims(model.design, model.posterior, scope.required_columns)
+        pooled = claims.inclusions(target)
+        if self.is_strict and design.design_effects.max() < _ALIKE_IN_GROUPS:
             counted_rows = regroup(rows, groups_for_counting(design))
-            inclusions = average_with_network(claims, counted_rows, scope.allowed)
-        model, kept = self._select(model, scope, claims, inclusions)
-        relevance = Relevance.of(
-            kept, sizes, split_among_copies(inclusions, copies), self._first(target)
-        )
+            averaged = average_with_network(claims.posterior, pooled, counted_rows, scope.allowed)
+            pooled = claims.with_rivals_pooled(averaged)
+        informative = scope.required_columns | probable_columns(pooled, self.fdr)
+        model, kept = self._select(model, scope, claims, informative)
+        inclusions, sets = shared_among_copies(*claims.shared_out(pooled), copies)
+        relevance = Relevance.of(informative, kept, sizes, inclusions, sets, self._first(target))
 
         # Back to a tree: its clusters, their counts, and then the log-odds.
         clusters = maximal([*model.triangulation.clusters, *((column,) for column in sorted(kept))])
         design, posterior, _ = model
-        found = tree_around(self.learner, regroup(sample, design.groups), clusters, scope.width + 1)
+        outer = without_say(self.learner, target, self.directions)
+        found = tree_around(outer, regroup(sample, design.groups), clusters, scope.width + 1)
         if self.discriminative:
             design, posterior = with_finer_levels(design, posterior, found.tree)
         learner = replace(self.learner, is_final=not self.discriminative)
@@ -156,13 +151,17 @@ class ClassLearner:
         refinements = count_refinements(sample, design.groups, () if is_refitted else kept)
         k = given_k or 1 + max(map(len, clusters), default=1)
         counted = FittedClassifier(tree, relevance, refinements, k)
-        return self._refit(counted, design, posterior, rows) if is_refitted else counted
+        return self._refit(counted, design, posterior, sample, rows) if is_refitted else counted
 
     def _fit_textbook(self, sample: Sample, values: Mapping[int, Array]) -> FittedClassifier:
         """Search for a joint or an augmented tree, whose clusters say which columns are kept."""
         learner, target = self.learner.choose_criterion(sample), len(sample.cards) - 1
-        search = joint_tree if self.strategy == "joint" or learner.search.k == 1 else augmented_tree
-        tree = search(learner, replace(sample, seed=0))
+        if self.strategy == "joint" or learner.search.k == 1:
+            tree = joint_tree(
+                without_say(learner, target, self.directions), replace(sample, seed=0)
+            )
+        else:
+            tree = augmented_tree(learner, replace(sample, seed=0))
         around = [cluster[:-1] for cluster in tree.structure.tree if cluster[-1] == target]
         kept = {column for column in chain(*around) if sample.cards[column] > 1}
 
@@ -170,15 +169,18 @@ class ClassLearner:
             sizes = np.where(
                 np.isin(range(target), [*kept]), sizes, informations_about_class(sample)
             )
-            relevance = Relevance.of(kept, sizes, np.full(target, np.nan), first=())
+            relevance = Relevance.of(kept, kept, sizes, np.full(target, np.nan))
             return FittedClassifier(tree, relevance, {}, learner.search.k)
 
         if not (self.discriminative and kept and sample.cards[-1] > 1):
             return with_sizes(counted_contributions(tree))
-        rows = _affordable_rows(sample)
-        design, outcomes = Design(rows, {}, values, self.directions), Outcomes.of(rows)
+        rows = affordable_rows(sample)
+        design = Design(rows, {}, values, self.directions, self.design_effects)
+        outcomes = Outcomes.of(rows)
         posterior = in_clusters(design, outcomes, around, self._monotone(design, outcomes))
-        return self._refit(with_sizes(contributions(posterior, target)), design, posterior, rows)
+        return self._refit(
+            with_sizes(contributions(posterior, target)), design, posterior, sample, rows
+        )
 
     def _scope(self, design: Design, outcomes: Outcomes, nominated: Sequence[Cluster]) -> Scope:
         """Return what the terms are held to: by k, by the links, and by the limits on size."""
@@ -194,21 +196,19 @@ class ClassLearner:
         return Scope(width, allowed, required, nominated, self.max_categories, progress, monotone)
 
     def _select(
-        self, model: Grown, scope: Scope, claims: Posterior, inclusions: Probabilities
+        self, model: Grown, scope: Scope, claims: Claims, informative: set[int]
     ) -> tuple[Grown, set[int]]:
         """Return the model of the columns that are kept, and those columns.
 
         Log-odds gain even by doubtful terms. Counted tables and a selector take only probable ones.
         """
         if self.discriminative:
-            kept = scope.required_columns | columns_to_predict_with(model.posterior, inclusions)
+            kept = columns_to_predict_with(model.posterior, informative, len(model.design))
             model = model.with_estimates(within(model.posterior.estimates, kept), scope)
             return link_stand_ins(model, scope, kept), kept
-        kept = scope.required_columns | probable_columns(inclusions, self.fdr)
-        if self.fdr is None:
-            kept = with_redundant(kept, claims, inclusions)
-        probable = [estimate for estimate in within(claims.estimates, kept) if estimate.is_probable]
-        return model.with_estimates(probable, scope), kept
+        estimates = within(claims.posterior.estimates, informative)
+        probable = [estimate for estimate in estimates if estimate.is_probable]
+        return model.with_estimates(probable, scope), informative
 
     def _first(self, target: int) -> set[int]:
         """Return the columns that a selector ranks first, because they are required."""
@@ -216,13 +216,20 @@ class ClassLearner:
         return {column for column, other in required if other == target}
 
     def _refit(
-        self, counted: FittedClassifier, design: Design, posterior: Posterior, rows: Sample
+        self,
+        counted: FittedClassifier,
+        design: Design,
+        posterior: Posterior,
+        sample: Sample,
+        rows: Sample,
     ) -> FittedClassifier:
         """Replace the counted tables around the target by those with a posterior's log-odds."""
         counted_model = ClassModel(counted.tree.network, counted.refinements)
-        posterior = posterior.at_mode()
         if posterior.monotone:
-            posterior = hold_to_directions(design, posterior)
+            posterior = with_staircases(design, posterior)
+        posterior = fit_to_all_rows(design, posterior, counted_model, sample)
+        if posterior.monotone:
+            posterior = hold_to_directions(posterior)
         model, shown = refit_for_missing_values(counted_model, posterior, rows)
         self.learner.progress("discriminative fit", 1, 1)
         return replace(
@@ -243,18 +250,6 @@ class ClassLearner:
 
 def _by_place(by_column: Mapping[int, Any], order: Positions) -> dict[int, Any]:
     return {place: by_column[v] for place, v in enumerate(order.tolist()) if v in by_column}
-
-
-def _affordable_rows(sample: Sample) -> Sample:
-    """Keep as many rows as the logistic model can afford, in an order that no label sways.
-
-    The user's seed only draws the rows of a very large table, so that it hardly matters.
-    """
-    n_classes = sample.cards[-1]
-    affordable = min(MAX_DESIGN // len(sample.cards), MAX_SCORES // n_classes, _MOST_ROWS)
-    if len(sample) > (most := max(affordable, MIN_ROWS, 4 * n_classes)):
-        sample = HoldOut(sample).thin(most, strata=sample.map(lambda codes: codes[:, -1].copy()))
-    return replace(with_canonical_rows(sample), seed=0)
 
 
 def with_class_weights(fitted: FittedTree, weights: Weights) -> FittedTree:

@@ -1,6 +1,7 @@
 """Find the columns that are copies of each other, under any names for their levels.
 
-No rows could tell which of them matters. One stands for them all, and they share its probability.
+One stands for them all in the fit, so that a copy changes no prediction. No rows could tell which
+of them matters, so they share its probability and its credible set.
 """
 
 from __future__ import annotations
@@ -29,12 +30,14 @@ def copies_among(
     return sorted(sets)
 
 
-def split_among_copies(inclusions: Probabilities, sets: Sequence[Sequence[int]]) -> Probabilities:
-    """Split the probability of each set's first column evenly among the set."""
-    result = inclusions.copy()
-    for columns in sets:
-        result[columns] = inclusions[columns[0]] / len(columns)
-    return result
+def shared_among_copies(
+    inclusions: Probabilities, sets: Sequence[Sequence[int]], copies: Sequence[Sequence[int]]
+) -> tuple[Probabilities, list[list[int]]]:
+    """Split each column's probability evenly with its copies, and add them to its credible set."""
+    result, with_copies = inclusions.copy(), {columns[0]: columns for columns in copies}
+    for first, columns in with_copies.items():
+        result[columns] = inclusions[first] / len(columns)
+    return result, [[copy for column in own for copy in with_copies[column]] for own in sets]
 
 
 def _pattern(design: Design, column: int) -> tuple[bytes, ...]:

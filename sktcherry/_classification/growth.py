@@ -75,7 +75,7 @@ class Grown(NamedTuple):
 
     def with_estimates(self, estimates: Sequence[Estimate], scope: Scope) -> Grown:
         """Keep some of the terms, and free the links that only the others needed."""
-        if len(estimates) == len(self.posterior.estimates):
+        if [own.term for own in estimates] == [own.term for own in self.posterior.estimates]:
             return self
         joint = (estimate.term.columns for estimate in estimates if len(estimate.term.columns) > 1)
         triangulation = self.triangulation.around([*scope.required.clusters, *joint])

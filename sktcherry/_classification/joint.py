@@ -8,11 +8,17 @@ and is chosen to maximize the likelihood of rows x from the generative model Q:
 
 Newton's method then moves g as little as it can until P(y) is the class prior, which is what
 an empty row gets.
+
+In the first class, a monotone column m is kept independent of all others. Summing out some u gives
+
+    odds(m, rest) = Σ_u P(u | rest, first class) odds(m, u, rest),
+
+whose weights then do not depend on m. So its direction holds in rows with gaps too.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -37,12 +43,14 @@ class LogOdds(NamedTuple):
     tables: Mapping[Cluster, Array]
 
 
-def with_log_odds(generative: Network, odds: LogOdds, n_rows: float) -> Network:
+def with_log_odds(
+    generative: Network, odds: LogOdds, n_rows: float, monotone: Collection[int] = ()
+) -> Network:
     """Replace the tables of the target's clusters."""
     structure, log_tables = generative.structure, generative.log_tables.copy()
     views = zip(structure.families, structure.split(log_tables))
     tables = {family: table for family, table in views if structure.root in family}
-    core = _Core(tables, structure.cards, floor=1 / (n_rows + 1))
+    core = _Core(tables, structure.cards, 1 / (n_rows + 1), monotone)
 
     potentials = core.potentials(odds)
     core.cancel_class_free_part(potentials)
@@ -60,8 +68,21 @@ class _Core:
     the axis of the classes. `floor` is the share of Q that is divided evenly over the cells.
     """
 
-    def __init__(self, generative: Mapping[Cluster, Logs], cards: Sizes, floor: float) -> None:
+    def __init__(
+        self,
+        generative: Mapping[Cluster, Logs],
+        cards: Sizes,
+        floor: float,
+        monotone: Collection[int],
+    ) -> None:
         self.families, self.floor = list(generative), floor
+        # The steps and axes of g along which a monotone column meets others.
+        self._kept_apart = [
+            (step, axis)
+            for step, (_, *columns) in enumerate(self.families)
+            for axis, column in enumerate(columns)
+            if column in monotone and len(columns) > 1
+        ]
         number = {family[-1]: step for step, family in enumerate(self.families)}
         renamed = [tuple(number[v] for v in family) for family in self.families]
         self.structure = Structure.in_order(renamed, cards[list(number)], root=0)
@@ -71,6 +92,7 @@ class _Core:
         self._rows = np.full((self.n_classes, len(number)), MISSING, CODE)
         self._rows[:, 0] = np.arange(self.n_classes)
         self._sizes = np.diff(self.structure.offsets) // self.n_classes  # of g's tables
+        self._shapes = [tuple(cards[list(family[1:])]) for family in self.families]
         flat = np.concatenate([table.ravel() for table in generative.values()])
         self.wanted, _ = self.given_class(flat)  # the marginals of Q
 
@@ -109,9 +131,26 @@ class _Core:
     def shift(self, potentials: Logs, g: Logs) -> Logs:
         """Add class-free tables."""
         result = potentials.copy()
+        for table, part in zip(self.structure.split(result), self._split(g)):
+            table += part
+        return result
+
+    def _split(self, g: Logs) -> list[Logs]:
         parts = np.split(g, np.cumsum(self._sizes)[:-1])
-        for table, part in zip(self.structure.split(result), parts):
-            table += part.reshape(table.shape[1:])
+        return [part.reshape(shape) for part, shape in zip(parts, self._shapes)]
+
+    def allowed(self, g: Logs) -> Logs:
+        """Project g onto the tables in which no monotone column interacts."""
+        if not self._kept_apart:
+            return g
+        result = g.copy()
+        tables = self._split(result)
+        for step, axis in self._kept_apart:
+            table = tables[step]
+            others = tuple(other for other in range(table.ndim) if other != axis)
+            table[...] = (
+                table.mean(axis, keepdims=True) + table.mean(others, keepdims=True) - table.mean()
+            )
         return result
 
     def cancel_class_free_part(self, potentials: Logs) -> None:
@@ -130,17 +169,23 @@ class _Core:
         of_generative = np.einsum("c,ci", self.prior, self.by_class(self.wanted))
         wanted_shares = (1 - self.floor) * of_generative + self.floor * uniform
 
-        def minus_objective(g: Logs) -> tuple[float, Array]:
+        first_class = self.by_class(potentials)[0]
+        potentials = self.shift(potentials, self.allowed(first_class) - first_class)
+
+        def minus_objective(free: Logs) -> tuple[float, Array]:
+            g = self.allowed(free)
             marginals, log_masses = self.given_class(self.shift(potentials, g))
             log_total = log_sum(log_masses, 0)
             class_shares = np.exp(log_masses - log_total)  # P(y)
             shares = np.einsum("c,ci", class_shares, self.by_class(marginals))
-            return float(log_total - (wanted_shares * g).sum()), shares - wanted_shares
+            return float(log_total - (wanted_shares * g).sum()), self.allowed(
+                shares - wanted_shares
+            )
 
         n_steps = int(np.clip(_WORK / self.structure.n_cells, *_STEPS))
         scales = 1 / (wanted_shares + uniform / 10)  # about one over each cell's curvature
         g = minimize(minus_objective, np.zeros(len(uniform)), scales.__mul__, n_steps)
-        return self.shift(potentials, g)
+        return self.shift(potentials, self.allowed(g))
 
     def match_prior(self, potentials: Logs) -> Logs:
         """Move g until the classes' masses are in proportion to the prior, where that can be."""
@@ -150,7 +195,7 @@ class _Core:
         for _ in range(_NEWTON_STEPS):
             if np.abs(errors).max() < 1e-11:
                 break
-            step = _least_move(self.by_class(marginals), errors)
+            step = _least_move(self.by_class(marginals), errors, self.allowed)
             for length in (1, 0.25, 0.05):
                 moved = self.shift(potentials, length * step)
                 new_marginals, new_errors = self._mismatch(moved)
@@ -168,15 +213,15 @@ class _Core:
         return marginals, errors - errors.mean()
 
 
-def _least_move(gradients: Probabilities, errors: Logs) -> Logs:
+def _least_move(gradients: Probabilities, errors: Logs, allowed: Callable[[Logs], Logs]) -> Logs:
     """Return the change of g that makes up the errors, to first order, with least Σ p g².
 
     `gradients` (classes, cells of g) are those of each class's log-mass, and p is their mean.
     """
     mean = gradients.mean(axis=0)
-    centred, freedom = gradients - mean, 1 / (mean + _TINY)
+    centred, freedom = np.array([allowed(row) for row in gradients - mean]), 1 / (mean + _TINY)
     multipliers = np.linalg.lstsq((centred * freedom) @ centred.T, errors, rcond=1e-9)[0]
-    move = (multipliers @ centred) * freedom
+    move = allowed((multipliers @ centred) * freedom)
     return move / max(np.abs(move).max() / _LONGEST_MOVE, 1)
 
 

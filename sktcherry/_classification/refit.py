@@ -46,7 +46,8 @@ def refit_tree(counted: ClassModel, posterior: Posterior) -> ClassModel:
                 tables[alone], plain, counted.log_prior
             )
     odds, n_rows = LogOdds(tables.pop(()), tables), posterior.outcomes.weights.sum()
-    return ClassModel(with_log_odds(counted.network, odds, n_rows), refinements)
+    monotone = posterior.monotone.directions if posterior.monotone else ()
+    return ClassModel(with_log_odds(counted.network, odds, n_rows, monotone), refinements)
 
 
 def refit_for_missing_values(
@@ -136,11 +137,12 @@ def _variances(posterior: Posterior, i: int) -> Array:
     together = np.column_stack(
         [(functions @ covariance * functions).sum(axis=1) for covariance in covariances]
     )
-    return np.maximum(term.table(apart, power=2) + together, 0) * posterior.outcomes.freedom
+    scale = posterior.outcomes.freedom * term.design_effect
+    return np.maximum(term.table(apart, power=2) + together, 0) * scale
 
 
-def hold_to_directions(design: Design, posterior: Posterior) -> Posterior:
-    """Fit all terms again. Until now only the columns' own terms were held, and only roughly."""
+def with_staircases(design: Design, posterior: Posterior) -> Posterior:
+    """Hold all terms to the directions. Until now only the columns' own were, and only roughly."""
     assert posterior.monotone is not None
     directions, estimates = dict(posterior.monotone.directions), list(posterior.estimates)
     for column, direction in directions.items():
@@ -161,7 +163,13 @@ def hold_to_directions(design: Design, posterior: Posterior) -> Posterior:
             if estimate.term.columns != (column,) or estimate.term.axes[0].functions is not None
         ]
     monotone = replace(posterior.monotone, directions=directions, is_final=True)
-    posterior = posterior.with_estimates(estimates)
+    return posterior.with_estimates(estimates).under(monotone)
+
+
+def hold_to_directions(posterior: Posterior) -> Posterior:
+    """Tighten the penalty until the terms all but obey."""
+    assert posterior.monotone is not None
+    monotone = posterior.monotone
     for _ in range(_MOST_TIGHTENINGS):
         posterior = posterior.under(monotone).at_mode()
         tables = posterior.tables()

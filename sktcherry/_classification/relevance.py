@@ -11,7 +11,7 @@ import numpy as np
 from .._counting import Sample
 from .._kernels import Array, Bits, Positions, Probabilities
 from .._learning import FittedTree
-from .._logit import Estimate, Posterior, propagate_expectations
+from .._logit import Estimate, Posterior
 from .._model import ClassModel, corrected_information, terms_in_tree
 from .levels import count_by_class
 
@@ -22,39 +22,57 @@ _AFFORDABLE, _AFFORDABLE_PER_ROW = 0.15, 1e-4
 #: What leaving them out may cost before the others are refitted, as a multiple of that.
 _BEFORE_REFIT = 10
 
-#: A doubtful column is weighed without the others that are left out, and kept if it is then
-#: _SURE. The trials end when _MOST_FAILED have failed.
-_SURE, _MOST_FAILED = 0.9, 3
-
 
 @dataclass(frozen=True)
 class Relevance:
     """What each column says about the target."""
 
-    informative: Positions  # sorted
+    informative: Positions  # sorted: the columns that are named as findings
+    used: Positions  # sorted: those that share a cluster with the target, which include them
     importances: Probabilities  # (d,)
     ranking: Positions  # (d,) 1 for the best column
     inclusions: Probabilities  # (d,) NaN where no selection was made
+    sets: Positions  # (d,) the number of each column's credible set, or -1
 
     @classmethod
     def of(
-        cls, kept: Collection[int], sizes: Array, inclusions: Probabilities, first: Collection[int]
+        cls,
+        informative: Collection[int],
+        used: Collection[int],
+        sizes: Array,
+        inclusions: Probabilities,
+        sets: Sequence[Sequence[int]] = (),
+        first: Collection[int] = (),
     ) -> Relevance:
-        """Rank the kept columns by their sizes, after the `first`, and the rest by probability."""
-        is_kept, is_first = (
-            np.isin(np.arange(len(sizes)), list(columns)) for columns in (kept, first)
+        """Rank the used columns by their sizes, and the rest by probability.
+
+        The informative ones come before all others, and the `first` before them.
+        """
+        is_informative, is_used, is_first = (
+            np.isin(np.arange(len(sizes)), list(columns)) for columns in (informative, used, first)
         )
-        kept_sizes = sizes * is_kept
-        keys = [sizes, np.nan_to_num(inclusions), kept_sizes, is_first & is_kept, is_kept]
-        order = np.lexsort([-np.round(key * 1.0, 6) for key in keys])
-        importances = kept_sizes / (kept_sizes.sum() or 1)
-        return cls(np.flatnonzero(is_kept), importances, np.argsort(order) + 1, inclusions)
+        used_sizes = sizes * is_used
+        chances = np.nan_to_num(inclusions)
+        keys = [sizes, chances, used_sizes, is_used, is_first & is_informative, is_informative]
+        ranking = np.argsort(np.lexsort([-np.round(key * 1.0, 6) for key in keys])) + 1
+        numbers = np.full(len(sizes), -1)
+        for number, columns in enumerate(sorted(sets, key=lambda own: ranking[list(own)].min())):
+            numbers[list(columns)] = number
+        importances = used_sizes / (used_sizes.sum() or 1)
+        chosen = np.flatnonzero(is_informative), np.flatnonzero(is_used)
+        return cls(*chosen, importances, ranking, inclusions, numbers)
+
+    @property
+    def credible_sets(self) -> list[Positions]:
+        """The sorted columns of each set, with the best set first."""
+        return [np.flatnonzero(self.sets == i) for i in range(self.sets.max() + 1)]
 
     def relabel(self, names: Positions) -> Relevance:
         """Call each column c ``names[c]``."""
         places = np.argsort(names)
-        by_column = (values[places] for values in (self.importances, self.ranking, self.inclusions))
-        return Relevance(np.sort(names[self.informative]), *by_column)
+        chosen = (np.sort(names[columns]) for columns in (self.informative, self.used))
+        by_column = (self.importances, self.ranking, self.inclusions, self.sets)
+        return Relevance(*chosen, *(values[places] for values in by_column))
 
 
 def inclusions_of(estimates: Sequence[Estimate], n_columns: int) -> Probabilities:
@@ -74,27 +92,12 @@ def probable_columns(inclusions: Probabilities, fdr: float | None) -> set[int]:
     return set(best_first[(false_shares <= fdr) & (inclusions[best_first] > 0)].tolist())
 
 
-def with_redundant(kept: set[int], claims: Posterior, inclusions: Probabilities) -> set[int]:
-    """Add one of any columns that are so alike that none is probable, although one of them is."""
-    without = claims.with_estimates(within(claims.estimates, kept))
-    doubtful = [column for column in np.flatnonzero(inclusions).tolist() if column not in kept]
-    n_failed = 0
-    while inclusions[doubtful].sum() > 0.5 and n_failed < _MOST_FAILED:
-        unexplained = contributions(claims, len(inclusions), beyond=without.log_odds)
-        column = max(doubtful, key=unexplained.round(9).item)
-        doubtful.remove(column)
-        estimates = within(claims.estimates, kept | {column})
-        trial = propagate_expectations(claims.with_estimates(estimates), n_rounds=3, to_claim=True)
-        if inclusions_of(trial.estimates, len(inclusions))[column] > _SURE:
-            kept, without = kept | {column}, trial
-        else:
-            n_failed += 1
-    return kept
-
-
-def columns_to_predict_with(posterior: Posterior, inclusions: Probabilities) -> set[int]:
+def columns_to_predict_with(
+    posterior: Posterior, informative: set[int], n_columns: int
+) -> set[int]:
     """Leave out the weakest columns, as long as all rows together are expected to lose little."""
-    gains = np.where(inclusions > 0.5, np.inf, 0)
+    gains = np.zeros(n_columns)
+    gains[list(informative)] = np.inf
     for estimate in posterior.estimates:
         gains[list(estimate.term.columns)] += estimate.gain
     affordable = max(_AFFORDABLE, _AFFORDABLE_PER_ROW * posterior.outcomes.weights.sum())
@@ -125,15 +128,10 @@ def within(estimates: Sequence[Estimate], columns: set[int]) -> list[Estimate]:
     return [estimate for estimate in estimates if columns.issuperset(estimate.term.columns)]
 
 
-def contributions(posterior: Posterior, n_columns: int, beyond: Array | None = None) -> Array:
-    """Return how far each column's terms move the rows toward their own classes.
-
-    The rows start from the (n, c) log-odds `beyond`, or else from the classes' shares.
-    """
+def contributions(posterior: Posterior, n_columns: int) -> Array:
+    """Return how far each column's terms move the rows from the classes' shares to their own."""
     outcomes, terms = posterior.outcomes, posterior.terms
-    if beyond is None:
-        beyond = np.tile(outcomes.base_log_odds, (len(outcomes.classes), 1))
-    by_term = terms.sums(terms.project(outcomes.residuals(beyond).gradients) * posterior.means)
+    by_term = terms.sums(terms.project(outcomes.at_base().gradients) * posterior.means)
     result = np.zeros(n_columns)
     for term, size in zip(terms[1:], by_term[1:]):
         result[list(term.columns)] += abs(size) / len(term.columns)

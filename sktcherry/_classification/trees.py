@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from math import comb
@@ -133,3 +133,17 @@ def constrained_columns(
             raise UnmetLinksError(sorted(of_part.required))
         barred |= part - forced
     return maximal(clusters), barred
+
+
+def without_say(learner: Learner, target: int, monotone: Collection[int] = ()) -> Learner:
+    """Keep some columns from standing in for a missing one, by which they would sway the class.
+
+    They are the `monotone` ones, and those that the target must not join.
+    """
+    links = learner.search.links
+    barred = {a for a, b in links.forbidden if b == target}
+    for part in connected_parts(links.without(target).required):
+        barred |= part if part & barred else set()
+    others = set(range(target)) - barred
+    links = links.apart(barred, others).apart(monotone, range(target))
+    return replace(learner, search=replace(learner.search, links=links))

@@ -3,6 +3,7 @@
 from .canonical import canonical_levels, canonical_order, with_canonical_rows
 from .coarse import coarse_levels, coarsen, in_groups, levels_per_axis, merge_along, regroup
 from .costs import TOLERANCE, Costs, Derived, Memo, Pairs, RowCosts, View
+from .dirichlet import DirichletCosts
 from .entropy import entropy, family_informations, informations
 from .finer import finer_gains
 from .gains import HELD_OUT, SEARCHED_ROWS, Gains, code_store
@@ -18,6 +19,7 @@ __all__ = [
     "WELL_FILLED",
     "Costs",
     "Derived",
+    "DirichletCosts",
     "Gains",
     "HoldOut",
     "MarginalCosts",

@@ -15,35 +15,38 @@ from .._kernels import Array, Positions, Weights
 from .canonical import canonical_codes, canonical_order
 from .sample import Sample
 
-_SHARED_BY_STRATA = 0.1  # of the rows that thinning keeps, so that no rare class is lost
-
 
 class HoldOut:
     """Draws from a sample.
 
-    `thin`, `validation` and `bootstrap` take rows that are merged, and so in no user's order.
-    `folds` and `at_even_steps` take any, and depend on no order of rows, columns or labels.
+    `folds` and `at_even_steps` take any rows, and depend on no order of rows, columns or labels.
+    The others take rows that are merged, and so in no user's order.
     """
 
     def __init__(self, sample: Sample, rng: np.random.Generator | None = None) -> None:
         self._sample, self._rng = sample, rng or np.random.default_rng(sample.seed)
 
-    def thin(self, most: int, strata: Array | None = None) -> Sample:
-        """Keep about `most` rows.
-
-        Heavy rows, and those of small `strata`, are likelier to stay, and weigh less for it.
-        """
+    def thin(self, most: int) -> Sample:
+        """Keep about `most` rows. Heavy rows are likelier to stay, and weigh less for it."""
         sample = self._sample
-        if len(sample) <= most:
-            return sample
-        rate: Array | float = 1 / sample.total
-        if strata is not None:
-            sizes = np.bincount(strata, sample.weights)
-            rate = np.maximum(rate, _SHARED_BY_STRATA / (len(sizes) * sizes[strata]))
-        chance = np.minimum(1, most * sample.weights * rate)
-        is_kept = self._rng.random(len(sample)) < chance
-        scale = min(most * sample.design_effect / sample.total, 1)  # fewer rows must weigh less
-        return sample.reweight(is_kept * sample.weights / chance * scale)
+        return sample if len(sample) <= most else self._thinned(most / sample.total)
+
+    def case_control(self, most: int, classes: Array) -> Sample:
+        """Keep about `most` rows: all of the small classes, and equally many of each other."""
+        sizes, totals = np.bincount(classes), np.bincount(classes, self._sample.weights)
+        rising = np.sort(sizes)
+        each = ((most - rising.cumsum() + rising) / np.arange(len(sizes), 0, -1)).max()
+        return self._thinned(
+            np.where(sizes > each, each / np.maximum(totals, 1e-300), np.inf)[classes]
+        )
+
+    def _thinned(self, rates: Array | float) -> Sample:
+        """`rates` are the rows kept for each unit of weight."""
+        sample = self._sample
+        chances = np.minimum(1, sample.weights * rates)
+        is_kept = self._rng.random(len(sample)) < chances
+        scales = np.minimum(rates * sample.design_effect, 1)  # fewer rows must weigh less
+        return sample.reweight(is_kept * sample.weights / chances * scales)
 
     def validation(self, fraction: float, fewest: int) -> Weights:
         """Return the weights of a share of the observations, or none if they are too few or all."""

@@ -11,7 +11,7 @@ from scipy.sparse import issparse
 
 from .._extras import require
 from .._kernels import Positions
-from .._tables import check_weights, frequency_scale, objects
+from .._tables import are_whole, check_weights, objects
 
 _FAN_IN = 4  # results that a worker holds at once
 
@@ -150,16 +150,18 @@ def _cut(values: Any, bounds: Positions, shuffles: set[str], name: str) -> list[
     return cuts
 
 
-def with_frequencies(parts: list[Any]) -> list[Any]:
-    """Scale the weights as `as_frequencies` does in memory, by the sums over all parts."""
-    total, squares = np.sum(compute([delayed(_sums)(part) for part in parts]), axis=0)
-    scale = frequency_scale(total, squares)
-    return parts if scale == 1 else [delayed(_scale)(part, scale) for part in parts]
+def with_frequencies(parts: list[Any]) -> tuple[list[Any], float]:
+    """Scale the weights of all parts as `as_frequencies` does in memory. Return the factor too."""
+    totals, squares, wholes = zip(*compute([delayed(_sums)(part) for part in parts]))
+    if all(wholes):
+        return parts, 1.0
+    scale = float(sum(totals) / sum(squares))
+    return [delayed(_scale)(part, scale) for part in parts], scale
 
 
-def _sums(part: Part) -> tuple[float, float]:
+def _sums(part: Part) -> tuple[float, float, bool]:
     weights = check_weights(part.weights, len(part.X)) if np.any(part.weights) else np.zeros(1)
-    return weights.sum(), np.square(weights).sum()
+    return weights.sum(), np.square(weights).sum(), are_whole(weights)
 
 
 def _scale(part: Part, scale: float) -> Part:

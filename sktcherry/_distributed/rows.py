@@ -35,12 +35,13 @@ _MOST_WITNESSES = 2_000  # labels of one column, about as many as a table afford
 
 
 class Distributed:
-    """The rows of one fit."""
+    """The rows of one fit. If they are `counted`, even fractional weights are frequencies."""
 
-    def __init__(self, X: Any, y: Any, sample_weight: Any) -> None:
+    def __init__(self, X: Any, y: Any, sample_weight: Any, counted: bool = False) -> None:
         self.parts, self.bounds = parts_of(X, y, sample_weight)
-        if sample_weight is not None:
-            self.parts = with_frequencies(self.parts)
+        self.weight_scale = 1.0
+        if sample_weight is not None and not counted:
+            self.parts, self.weight_scale = with_frequencies(self.parts)
         self.n_rows = int(self.bounds[-1])
         self.n_sampled = min(self.n_rows, SAMPLE_ROWS, SAMPLE_CELLS // max(X.shape[1], 1))
 

@@ -43,7 +43,6 @@ from .._tables import (
     as_output,
     check_weights,
     read_table,
-    warn_if_light,
 )
 from .._views import summary_html, summary_text
 from ..graph import JunctionTree
@@ -103,21 +102,23 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
     ) -> Any:
         """Fit, by `fit_rows` if it is given. On Dask, fit to a sample and then recount.
 
-        A `scale` multiplies the weights, in place of the guess whether they are relative.
+        A `scale` multiplies the weights, as it did those of a stream's first batch.
         """
         check_parameters(**self.get_params())
         elsewhere = None
         if is_dask(X) and fit_rows is None:
-            elsewhere = Distributed(X, y if "classifier" in self._kinds else None, sample_weight)
+            classes = y if "classifier" in self._kinds else None
+            elsewhere = Distributed(X, classes, sample_weight, self.handle_duplicates == "count")
             X, y, sample_weight = elsewhere.sample(self._seed)
         table = read_table(X)
         # On a stand-in, so that names which scikit-learn refuses leave this estimator as it was.
         validate_data(BaseEstimator(), table.data, skip_check_array=True)
         weights = check_weights(sample_weight, table.n_rows)
-        if scale is None:
-            total, weights = weights.sum(), as_frequencies(weights)
+        if elsewhere:
+            scale = elsewhere.weight_scale
+        elif scale is None:
+            total, weights = weights.sum(), self._frequencies(weights)
             scale = float(weights.sum() / total)
-            warn_if_light(weights)
         elif sample_weight is not None:  # rows without weights are rows, whatever the unit
             weights = scale * weights
         with reporting(self, X, y, sample_weight) as progress, using_workers(self.n_jobs):
@@ -126,6 +127,9 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
             fitted = (fit_rows or self._fit_rows)(table, y, weights, progress)
             self._publish(replace(fitted, weight_scale=scale))
         return self
+
+    def _frequencies(self, weights: Weights) -> Weights:
+        return weights if self.handle_duplicates == "count" else as_frequencies(weights)
 
     def _fit_distributed(
         self, rows: Distributed, table: Table, y: Any, weights: Weights, progress: Progress
@@ -256,7 +260,8 @@ class TCherryEstimator(CallbackSupportMixin, BaseEstimator):
     def _read_weighted(self, X: Any, sample_weight: Any) -> tuple[Table, Weights]:
         """As `_read`, with the weights, and without the rows that have none."""
         table = self._read(X)
-        return table.without_weightless(check_weights(sample_weight, table.n_rows))
+        weights = check_weights(sample_weight, table.n_rows)
+        return table.without_weightless(self._frequencies(weights))
 
     def _as_output(self, transformed: Any) -> Any:
         """Name a frame's columns as `get_feature_names_out` does, if training had no names."""

@@ -38,8 +38,8 @@ class TCherryClassifier(ClassifierMixin, Supervised):
     """Classify with the columns that share a cluster with the target.
 
     The model is one junction tree over the columns and the target, so missing values and unseen
-    labels are summed out exactly. Where an informative column is missing, the other
-    columns stand in for it.
+    labels are summed out exactly. Where a column that it uses is missing, the others stand
+    in for it.
 
     Parameters
     ----------
@@ -59,7 +59,7 @@ class TCherryClassifier(ClassifierMixin, Supervised):
     monotonic_cst : dict or array-like of shape (n_features,), optional
         For ordered columns and two classes: 1 if the probability of the second class may only
         rise with a column, -1 if it may only fall, and 0 if it is free. This holds for every
-        complete row, interactions included.
+        row, with interactions and missing values too.
     algorithm : {"szantai-kovacs", "malvestuto", "refined", "exact"}, default="szantai-kovacs"
         The paper's two greedy searches; a local search that is never worse than either;
         or the optimal tree, for few columns.
@@ -85,7 +85,7 @@ class TCherryClassifier(ClassifierMixin, Supervised):
         Columns that must, or must not, share a cluster. Where a forbidden link leaves no full
         cluster, the cluster is smaller.
         A link may name the target, by the name of y or as "target". A column that is forbidden to
-        it may still stand in for a missing one, so drop a column that must have no say.
+        it has no say, and does not stand in for a missing one.
     categories : "auto", list or dict, default="auto"
         The labels of each column, as a list with None for columns to learn, or as
         ``{column: labels}``. Labels absent from training get smoothed mass.
@@ -129,11 +129,17 @@ class TCherryClassifier(ClassifierMixin, Supervised):
     classes_ : ndarray of shape (n_classes,)
         The class labels.
     informative_features_ : ndarray of int
-        The sorted positions of the columns that share a cluster with the target, other
-        than constant ones. For the fewest columns that suffice, use :class:`TCherrySelector`.
+        The sorted positions of the columns that are likelier informative than not. Of those that
+        are too alike to tell apart, it has the likeliest.
+    used_features_ : ndarray of int
+        The columns that share a cluster with the target, and alone decide a complete row. They
+        include doubtful ones, by which a prediction still gains.
+    credible_sets_ : list of ndarray of int
+        Columns that are too alike to tell apart. Each set holds an informative one with a
+        probability of 0.95, and a certain column is a set of one.
     inclusion_probabilities_ : ndarray of shape (n_features,)
         The probability that each column says something about the target, given the others.
-        Copies of a column split theirs. NaN where no selection was made.
+        Columns that could take each other's place share theirs. NaN where no selection was made.
     feature_importances_ : ndarray of shape (n_features,)
         Each column's share of how far the model moves the rows toward their own classes.
         Columns that act together split their part.
@@ -430,6 +436,13 @@ class TCherryClassifier(ClassifierMixin, Supervised):
         if self.discriminative == "auto":
             return self.strategy != "joint"
         return bool(self.discriminative)
+
+    def _attributes(self, fitted: Fitted) -> dict[str, Any]:
+        assert fitted.target is not None
+        return {
+            **super()._attributes(fitted),
+            "used_features_": fitted.target.relevance.used.copy(),
+        }
 
     def _class_learner(self, names: Names, progress: Progress) -> ClassLearner:
         learner = super()._class_learner(names, progress)

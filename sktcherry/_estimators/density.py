@@ -25,7 +25,7 @@ from .._preparation import (
     find_design_effects,
 )
 from .._search import SZANTAI_KOVACS, Found
-from .._tables import Names, Table, is_collection, looks_normalized, warn_if_normalized
+from .._tables import Names, Table, is_collection
 from ..graph import JunctionTree
 from .base import with_orders_of
 from .constraints import as_tree, named_pairs
@@ -36,6 +36,8 @@ from .single_tree import TreeViewsMixin, tree_attributes
 
 #: What k="auto" starts from, and what it takes where the rows cannot choose.
 _DEFAULT_ORDER = 3
+
+_LEAST_COUNTED = 1.5  # marginals with a smaller sum are probabilities
 
 
 @lazy_on_dask
@@ -228,7 +230,7 @@ class TCherryJunctionTree(TreeViewsMixin, Inference):
         y : None
             Ignored.
         sample_weight : array-like of shape (n_samples,), optional
-            Frequencies: weight 2 equals the row twice.
+            Whole numbers are frequencies, so 2 equals the row twice. Others are relative.
 
         Returns
         -------
@@ -251,7 +253,7 @@ class TCherryJunctionTree(TreeViewsMixin, Inference):
         y : None
             Ignored.
         sample_weight : array-like of shape (n_samples,), optional
-            Frequencies: weight 2 equals the row twice.
+            Whole numbers are frequencies, so 2 equals the row twice. Others are relative.
 
         Returns
         -------
@@ -296,10 +298,13 @@ class TCherryJunctionTree(TreeViewsMixin, Inference):
                     f"Clusters of {needed} columns need marginals of that many, but those given "
                     f"have {given.order}. Lower k, or give larger tables."
                 )
-            if total is None and looks_normalized(given.total):
+            if total is None and given.total < _LEAST_COUNTED:
                 learner = replace(learner, alpha=0 if self.alpha == "auto" else self.alpha)
                 if learner.alpha or self.criterion in ("bic", "bdeu"):
-                    warn_if_normalized(given.total, "Give the sample size as total=.")
+                    raise ValueError(
+                        f"The marginals sum to {given.total:.3g}, so they are probabilities, but "
+                        "smoothing and penalties need the number of rows. Give it as total=."
+                    )
             self._publish(Fitted(encoder, learner.fit_marginals(given, structure), given.total))
         return self
 

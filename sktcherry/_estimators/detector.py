@@ -184,7 +184,7 @@ class TCherryOutlierDetector(OutlierMixin, TreeViewsMixin, TCherryEstimator):
         y : None
             Ignored.
         sample_weight : array-like of shape (n_samples,), optional
-            Frequencies: weight 2 equals the row twice.
+            Whole numbers are frequencies, so 2 equals the row twice. Others are relative.
 
         Returns
         -------
@@ -206,7 +206,7 @@ class TCherryOutlierDetector(OutlierMixin, TreeViewsMixin, TCherryEstimator):
         y : None
             Ignored.
         sample_weight : array-like of shape (n_samples,), optional
-            Frequencies: weight 2 equals the row twice.
+            Whole numbers are frequencies, so 2 equals the row twice. Others are relative.
 
         Returns
         -------

@@ -197,7 +197,7 @@ class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, TreeViewsMixin, TCh
         y : None
             Ignored.
         sample_weight : array-like of shape (n_samples,), optional
-            Frequencies: weight 2 equals the row twice.
+            Whole numbers are frequencies, so 2 equals the row twice. Others are relative.
 
         Returns
         -------

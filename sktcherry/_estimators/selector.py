@@ -10,10 +10,10 @@ import numpy as np
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 
-from .._classification import ClassLearner
+from .._classification import ClassLearner, Relevance
 from .._distributed import Distributed, lazy_on_dask
 from .._fitted import Fitted
-from .._kernels import Array, Codes, Weights
+from .._kernels import Array, Codes, Positions, Weights
 from .._learning import Stopping
 from .._parallel import Progress
 from .._preparation import read_target
@@ -41,7 +41,8 @@ class TCherrySelector(SelectorMixin, Supervised):
         Keep at least this many columns, by `ranking_`, so that the next step always has some.
     fdr : float between 0 and 1, optional
         Keep the most columns whose expected share of false ones is at most this. By default,
-        keep those that are likelier informative than not. Only for the "selective" strategy.
+        keep those that are likelier informative than not. Columns that are too alike to tell apart
+        count as one, and the likeliest is kept. Only for the "selective" strategy.
     target_type : {"auto", "classes", "numeric"}, default="auto"
         A numeric target is cut into up to eight quantiles, whose medians are `classes_`.
         "auto" takes fractions for numeric, and more than 20 whole numbers unless they are
@@ -67,7 +68,7 @@ class TCherrySelector(SelectorMixin, Supervised):
         Columns that must, or must not, share a cluster. Where a forbidden link leaves no full
         cluster, the cluster is smaller.
         A link may name the target, by the name of y or as "target". A column that is forbidden to
-        it may still stand in for a missing one, so drop a column that must have no say.
+        it has no say, and does not stand in for a missing one.
     categories : "auto", list or dict, default="auto"
         The labels of each column, as a list with None for columns to learn, or as
         ``{column: labels}``. Labels absent from training get smoothed mass.
@@ -102,8 +103,8 @@ class TCherrySelector(SelectorMixin, Supervised):
     ----------
     inclusion_probabilities_ : ndarray of shape (n_features,)
         The probability that each column says something about the target, given the others.
-        Copies of a column split theirs. NaN where no selection was made.
-    informative_features_, feature_importances_, ranking_, classes_, k_
+        Columns that could take each other's place share theirs. NaN where no selection was made.
+    informative_features_, credible_sets_, feature_importances_, ranking_, classes_, k_
         As in :class:`TCherryClassifier`, whatever `max_features` and `min_features` are.
     tree_, clusters_, separators_, weight_, trace_, alpha_, start_, n_iter_
         The tree, as in :class:`TCherryClassifier`.
@@ -215,6 +216,9 @@ class TCherrySelector(SelectorMixin, Supervised):
 
     def _recount(self, fitted: Fitted, rows: Distributed) -> Fitted:
         return fitted  # the selection does not depend on the tables
+
+    def _used(self, relevance: Relevance) -> Positions:
+        return self.get_support(indices=True)
 
     def _get_support_mask(self) -> Array:
         self._checked()

@@ -10,11 +10,12 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.utils import Tags
 
-from .._classification import WIDEST, ClassLearner, Direction
+from .._classification import WIDEST, ClassLearner, Direction, Relevance
 from .._distributed import is_dask
 from .._encoding import Column, Encoder
 from .._fitted import Fitted, Target
-from .._kernels import Array, Codes, Weights
+from .._inference import RelevanceTable
+from .._kernels import Array, Codes, Positions, Weights
 from .._model import Refinement, centre_terms
 from .._parallel import Progress
 from .._preparation import (
@@ -51,7 +52,7 @@ class Supervised(TreeViewsMixin, TCherryEstimator):
         y : array-like of shape (n_samples,)
             The class of each row, with labels of any type. A selector takes numbers too.
         sample_weight : array-like of shape (n_samples,), optional
-            Frequencies: weight 2 equals the row twice.
+            Whole numbers are frequencies, so 2 equals the row twice. Others are relative.
         groups : array-like of shape (n_samples,), optional
             A label that the rows of one source share, such as a patient's visits. They are then
             not independent evidence, and the model is for new groups.
@@ -67,30 +68,51 @@ class Supervised(TreeViewsMixin, TCherryEstimator):
             raise ValueError("groups cannot be used with a Dask collection. Compute it first.")
         return self._fit(X, y, sample_weight, partial(self._fit_rows, groups=groups))
 
+    def relevance(self) -> RelevanceTable:
+        """List what each column says about the target.
+
+        Returns
+        -------
+        RelevanceTable
+            It prints as a table, and ``to_frame()`` has a row for each column.
+        """
+        fitted = self._checked()
+        assert fitted.target is not None
+        return RelevanceTable._of(fitted, self._used(fitted.target.relevance))
+
+    def _used(self, relevance: Relevance) -> Positions:
+        return relevance.used
+
     def _fit_rows(
         self, table: Table, y: Any, weights: Weights, progress: Progress, groups: Any = None
     ) -> Fitted:
         classes, labels = self._read_target(y, weights)
-        given, independent = weights[weights > 0], weights.copy()
+        given, independent, of_columns = weights[weights > 0], weights.copy(), None
         if groups is not None:
-            independent[weights > 0] /= design_effects_of(
-                read_groups(groups, weights), labels, given
+            numbers = read_groups(groups, weights)
+            with warnings.catch_warnings():  # the second reading gives them
+                warnings.simplefilter("ignore", UserWarning)
+                _, sample = self._encode(table, weights, labels)
+            of_rows, of_columns = design_effects_of(
+                numbers, sample.with_variable(labels, len(classes), "")
             )
+            independent[weights > 0] /= of_rows
         encoder, sample = self._encode(table, independent, labels)
         name = target_name(y, encoder.names)
         sample = sample.with_variable(labels, len(classes), name)
         names = Names(sample.names, len(sample.names), last_as="target")
         directions = self._directions(encoder, len(classes))
-        learner = replace(self._class_learner(names, progress), directions=directions)
+        learner = self._class_learner(names, progress)
+        learner = replace(learner, directions=directions, design_effects=of_columns)
         fitted = learner.fit(sample, encoder.level_values)
-        if not len(fitted.relevance.informative) and len(classes) > 1 and self._warns_of_none():
+        if not len(fitted.relevance.used) and len(classes) > 1 and self._warns_of_none():
             warnings.warn(
                 "No column is informative about the target, so none is kept. "
                 "strategy='augmented' uses all columns.",
                 UserWarning,
                 stacklevel=4,
             )
-        encoder = with_numbers_in_order(encoder, sample, fitted.relevance.informative)
+        encoder = with_numbers_in_order(encoder, sample, fitted.relevance.used)
         rows = replace(sample, weights=given)
         encoder = replace(
             encoder, design_effect=encoder.design_effect * max(rows.total / sample.total, 1)
@@ -138,6 +160,7 @@ class Supervised(TreeViewsMixin, TCherryEstimator):
             "k_": target.k,
             "classes_": target.classes.copy(),
             "informative_features_": relevance.informative.copy(),
+            "credible_sets_": relevance.credible_sets,
             "feature_importances_": relevance.importances.copy(),
             "inclusion_probabilities_": relevance.inclusions.copy(),
             "ranking_": relevance.ranking.copy(),

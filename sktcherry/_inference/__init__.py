@@ -13,6 +13,7 @@ from .queries import (
     joint_table,
     most_probable_row,
 )
+from .relevance_table import RelevanceTable
 from .results import Explanation, QueryResult, check_shares, column_contributions, row_values
 from .scoring import divergence, log_likelihoods, surprises
 from .threshold import threshold, weighted_quantile
@@ -26,6 +27,7 @@ __all__ = [
     "LikelihoodRatioTest",
     "Normality",
     "QueryResult",
+    "RelevanceTable",
     "check_shares",
     "choose_filling",
     "column_contributions",

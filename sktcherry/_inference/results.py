@@ -156,7 +156,7 @@ class Explanation(Printed):
     """Predicted log-odds split by cluster, as ``explain`` returns them.
 
     ``baseline + contributions.sum(axis=1)`` equals ``decision_function(X)``. With two
-    classes, a positive contribution favours the second.
+    classes, a positive contribution favours the second. It prints and plots by column.
 
     Attributes
     ----------
@@ -166,7 +166,7 @@ class Explanation(Printed):
         What each part adds. With two classes there is no last axis.
     clusters : list of tuple
         The columns of each part: a cluster without the target. The last part is the
-        empty tuple, and holds what all other columns say about missing informative ones.
+        empty tuple, and holds what all other columns say about missing ones among these.
     classes : ndarray of shape (n_classes,)
         The class labels.
     """
@@ -223,18 +223,22 @@ class Explanation(Printed):
         matplotlib.axes.Axes
             The axes drawn on.
         """
-        names, values = self._split() if self._split else (self._part_names(), self.contributions)
+        names, values = self._parts()
         chosen, baseline, contributions = explained_class(self.baseline[row], values[row])
         if self._split and self._values:
             names = with_values(names, self._values(range(len(values))[row]))
         return plot_contributions(baseline, contributions, names, self.classes[chosen], ax)
 
+    def _parts(self) -> tuple[list[Any], Array]:
+        return self._split() if self._split else (self._part_names(), self.contributions)
+
     def _part_names(self) -> list[str]:
         return [", ".join(map(str, cluster)) or "(other columns)" for cluster in self.clusters]
 
     def _table(self) -> TextTable:
+        names, values = self._parts()
         return contribution_table(
-            self.baseline, self.contributions, self._part_names(), self.classes
+            self.baseline, values, [str(name) for name in names], self.classes
         )
 
     def _frame(self, columns: list[Any], values: Array) -> Any:
@@ -258,12 +262,12 @@ def column_contributions(
     """
     assert fitted.target is not None
     relevance, is_seen = fitted.target.relevance, codes >= 0
-    is_informative = np.isin(np.arange(codes.shape[1]), relevance.informative)
+    is_used = np.isin(np.arange(codes.shape[1]), relevance.used)
     values = as_log_odds(fitted.effects.shapley_values(codes), possible[:, None])
     wanted = as_log_odds(parts, possible[:, None])
     rest = wanted[:, :-1].sum(axis=1) - values.sum(axis=1)
-    values += _divide(rest, is_seen * is_informative * (relevance.importances + 1e-9), is_seen)
-    values += _divide(wanted[:, -1], is_seen * ~is_informative, is_seen)
+    values += _divide(rest, is_seen * is_used * (relevance.importances + 1e-9), is_seen)
+    values += _divide(wanted[:, -1], is_seen * ~is_used, is_seen)
     return list(fitted.encoder.names), values
 
 

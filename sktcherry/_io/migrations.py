@@ -90,10 +90,25 @@ def _from_5(state: State) -> State:
         gone |= {"smoothing", "alpha", "handle_unknown", "max_iter", "tol"}
     parameters = {name: value for name, value in state["parameters"].items() if name not in gone}
     if (fitted := state["fitted"]) is not None:
-        target = fitted["target"]
-        target = target and {**target, "is_discriminative": target["penalty"] is not None}
+        target = fitted["target"] and _target_from_5(fitted["target"])
         fitted = {**fitted, "target": target, "trees": list(map(_tree_from_5, fitted["trees"]))}
     return {**state, "parameters": parameters, "fitted": fitted}
+
+
+def _target_from_5(target: State) -> State:
+    """All columns that it used were called informative, and none had rivals."""
+    sets = np.full(len(target["ranking"]), -1)
+    if target["inclusions"] is not None:
+        best_first = np.argsort(target["ranking"])
+        certain = best_first[target["inclusions"][best_first] >= 0.95]
+        sets[certain] = np.arange(len(certain))
+    is_discriminative = target["penalty"] is not None
+    return {
+        **target,
+        "is_discriminative": is_discriminative,
+        "used": target["informative"],
+        "sets": sets,
+    }
 
 
 def _tree_from_5(tree: State) -> State:

@@ -83,9 +83,7 @@ def _model(state: State) -> Fitted:
         ensure(len(trees) == 1, "trees")
         if target:
             linked = trees[0].structure.neighbours[len(encoder.columns)]
-            ensure(
-                set(target.relevance.informative.tolist()).issubset(linked), "informative columns"
-            )
+            ensure(set(target.relevance.used.tolist()).issubset(linked), "used columns")
         fitted = Fitted(encoder, trees[0], n_samples, target, offset)
         by_position = typed(state["draws_by_position"], bool, "offset")
         fitted = replace(fitted, draws_by_position=by_position)
@@ -150,6 +148,10 @@ def _target(state: State, encoder: Encoder) -> Target:
     ranking = integers(state["ranking"], "ranking", (d,), 1, d)
     ensure((np.diff(informative) > 0).all() and len(set(ranking.tolist())) == d, "ranking")
     ensure((ranking[informative] <= len(informative)).all(), "ranking")
+    used = integers(state["used"], "used columns", None, 0, d - 1)
+    ensure((np.diff(used) > 0).all() and np.isin(informative, used).all(), "used columns")
+    sets = integers(state["sets"], "credible sets", (d,), -1, d - 1)
+    ensure(np.bincount(sets[sets >= 0]).all(), "credible sets")
     importances = floats(state["importances"], "importances", (d,), 0, 1 + 1e-9)
     is_discriminative = typed(state["is_discriminative"], bool, "target")
     refinements = dict(
@@ -160,7 +162,7 @@ def _target(state: State, encoder: Encoder) -> Target:
     inclusions = np.full(d, np.nan)
     if state["inclusions"] is not None:
         inclusions = floats(state["inclusions"], "inclusion probabilities", (d,), 0, 1)
-    relevance = Relevance(informative, importances, ranking, inclusions)
+    relevance = Relevance(informative, used, importances, ranking, inclusions, sets)
     target = Target(name, classes, relevance, state["k"], is_discriminative, refinements)
     terms = [
         _term(entry, encoder.cards, target) for entry in typed(state["effects"], list, "effects")
@@ -172,7 +174,7 @@ def _target(state: State, encoder: Encoder) -> Target:
 def _term(entry: list[Any], cards: Array, target: Target) -> TermTable:
     part, (listed, scores, deviations, counts) = "effects", entry
     columns = tuple(typed(column, int, part) for column in typed(listed, list, part))
-    ensure(columns and list(columns) == sorted({*columns} & {*target.relevance.informative}), part)
+    ensure(columns and list(columns) == sorted({*columns} & {*target.relevance.used}), part)
     coarse = target.refinements if len(columns) > 1 else {}
     shape = tuple(int(coarse[c].groups.max() + 1 if c in coarse else cards[c]) for c in columns)
     ensure(prod(shape) <= MAX_TERM_CELLS, part)

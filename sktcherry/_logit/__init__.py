@@ -1,6 +1,7 @@
 """A logistic model of tables, each of which has a probability of being there."""
 
 from .basis import WIDEST_BASIS
+from .blocks import RowBlocks
 from .descent import minimize
 from .design import MAX_TERM_CELLS, Design
 from .features import find_sharp_features
@@ -9,7 +10,7 @@ from .monotone import Direction, Monotone
 from .posterior import Estimate, Posterior
 from .propagation import propagate_expectations
 from .proposals import Proposals, screen_pairs
-from .terms import Term
+from .terms import Term, Terms
 
 __all__ = [
     "MAX_TERM_CELLS",
@@ -21,7 +22,9 @@ __all__ = [
     "Outcomes",
     "Posterior",
     "Proposals",
+    "RowBlocks",
     "Term",
+    "Terms",
     "by_class",
     "find_sharp_features",
     "minimize",

@@ -36,6 +36,7 @@ class Axis(NamedTuple):
     functions: Array | None  # (r, m), or None for one indicator per level
     spectra: Array  # (m, shapes) the prior variance of each coefficient, at an amplitude of 1
     places: Positions | None = None  # (r,) where each of the column's levels lies, if they moved
+    price: float = 0.0  # nats that it takes to say which sharp features the rows chose
 
     @property
     def n_functions(self) -> int:
@@ -46,7 +47,7 @@ class Axis(NamedTuple):
         if self.functions is None or m >= self.n_functions:
             return self
         functions = np.ascontiguousarray(self.functions[:, :m])
-        return Axis(functions, self.spectra[:m])
+        return self._replace(functions=functions, spectra=self.spectra[:m])
 
     def averaged(self, groups: Positions, counts: Counts) -> Axis:
         """Return the same functions on coarser levels, into which `groups` puts the levels."""

@@ -26,7 +26,8 @@ class Design:
     """A single column has its effect on its fine levels. Together with others it has the coarse.
 
     `fine` ends with the target. `groups` maps fine levels to coarse ones, where they differ.
-    `values` has the mean value at each ordered level of the numeric columns.
+    `values` has the mean value at each ordered level of the numeric columns. `design_effects`
+    tell by how much groups of rows overstate each column's evidence.
 
     The codes number labels in an order that their names do not sway, since the fit would magnify
     even a difference in rounding. Scales and the columns `in_order` keep their own.
@@ -38,24 +39,45 @@ class Design:
         groups: Mapping[int, Positions],
         values: Mapping[int, Array],
         in_order: Collection[int] = (),
+        design_effects: Array | None = None,
     ) -> None:
         self.values = values
-        self.fine_codes = np.maximum(fine.codes()[:, :-1], MISSING).T.copy()  # (d, n)
         self.fine_cards = fine.cards[:-1]
         self.counts = fine.marginals()
         self.scales = fine.scales.copy()
         for column, centres in values.items():
             self.scales[column] = len(centres)
         self._orders = canonical_levels(replace(fine, ordered=self.scales))[:-1]
-        for column, order in enumerate(self._orders):
-            if column in in_order:
-                order.sort()
-            elif not self.scales[column]:
-                self.fine_codes[column] = in_groups(self.fine_codes[column], np.argsort(order))
+        for column in in_order:
+            self._orders[column].sort()
+        self.fine_codes = self._renumbered(fine.codes())
+        self.design_effects = np.ones(len(self)) if design_effects is None else design_effects
         self._features: Mapping[int, Array] = {}
         self._fine_axes: dict[int, Axis] = {}
         self._group(groups)
         self._n_functions = self.coarse_cards - 1
+
+    def _renumbered(self, codes: Codes) -> Codes:
+        """Turn rows that end with their class into (d, n) codes."""
+        result = np.maximum(codes[:, :-1], MISSING).T.copy()
+        for column in np.flatnonzero(self.scales[:-1] == 0).tolist():
+            result[column] = in_groups(result[column], np.argsort(self._orders[column]))
+        return result
+
+    def on_rows(self, codes: Codes) -> Design:
+        """Return the same functions on other rows."""
+        other = copy(self)
+        other.fine_codes = self._renumbered(codes)
+        other._group(self.groups)
+        return other
+
+    def level_order(self, column: int, is_coarse: bool) -> Positions:
+        """List a column's fine or coarse levels in an order that their names do not sway."""
+        return (
+            self._coarse_order(column)
+            if is_coarse and column in self.groups
+            else self._orders[column]
+        )
 
     def _group(self, groups: Mapping[int, Positions]) -> None:
         self.groups = groups
@@ -108,7 +130,9 @@ class Design:
         counts, n_ordered = self.counts[column], self.scales[column]
         line = straight_line(counts[:n_ordered], self.values.get(column))
         if len(counts) <= WIDEST_BASIS:
-            return scale_axis(counts, line, self._features.get(column, np.empty((len(counts), 0))))
+            features = self._features.get(column, np.empty((len(counts), 0)))
+            price = features.shape[1] * np.log(2 * n_ordered)  # each is a step or a value
+            return scale_axis(counts, line, features)._replace(price=price)
         runs = coarse_levels(counts, n_ordered, WIDEST_BASIS // 4)
         middles = np.bincount(runs[:n_ordered], line) / np.bincount(runs[:n_ordered])
         axis = scale_axis(np.bincount(runs, counts), middles, np.empty((runs[-1] + 1, 0)))
@@ -134,18 +158,31 @@ class Design:
         terms = [self.term((column,))]
         if self.scales[column] and self.fine_cards[column] > WIDEST_BASIS:
             each_value = indicators(self.fine_cards[column])
-            terms.append(Term((column,), [each_value], terms[0].levels, terms[0].cells))
+            terms.append(replace(terms[0], axes=[each_value]))
         return terms
 
     def term(self, columns: Cluster) -> Term:
-        """Make the term of some columns, each of which must have two levels or more."""
+        """Make the term of some columns, each of which must have two levels or more.
+
+        It varies within a group of rows if any of them does, and so has their least design effect.
+        """
         if len(columns) == 1:
-            axes, codes, cards = [self.fine_axis(columns[0])], self.fine_codes, self.fine_cards
+            axes = [self.fine_axis(columns[0])]
         else:
             axes = [self._joint_axis(column, len(columns)) for column in columns]
-            codes, cards = self.coarse_codes, self.coarse_cards
-        levels = tuple(cards[list(columns)].tolist())
-        return Term(columns, axes, levels, cells_of(codes[list(columns)], levels))
+        design_effect = float(self.design_effects[list(columns)].min())
+        return Term(columns, axes, self._levels(columns), self.cells(columns), design_effect)
+
+    def cells(self, columns: Cluster) -> Positions:
+        """Return each row's cell in the term of some columns."""
+        if not columns:
+            return np.zeros(self.fine_codes.shape[1], np.uint16)
+        codes = self.fine_codes if len(columns) == 1 else self.coarse_codes
+        return cells_of(codes[list(columns)], self._levels(columns))
+
+    def _levels(self, columns: Cluster) -> tuple[int, ...]:
+        cards = self.fine_cards if len(columns) == 1 else self.coarse_cards
+        return tuple(cards[list(columns)].tolist())
 
     def _joint_axis(self, column: int, width: int) -> Axis:
         axis = self.coarse_axis(column)

@@ -25,6 +25,7 @@ class Outcomes(NamedTuple):
     classes: Positions  # (n,)
     weights: Weights  # (n,) in independent rows
     n_classes: int
+    offsets: Array | None = None  # (n, c) log-odds that are given, and added to all others
 
     @classmethod
     def of(cls, rows: Sample) -> Outcomes:
@@ -56,6 +57,8 @@ class Outcomes(NamedTuple):
 
     def residuals(self, log_odds: Array) -> Residuals:
         """Return the loss and its gradients."""
+        if self.offsets is not None:
+            log_odds = log_odds + self.offsets
         if self.n_classes == 2:
             signs = 2.0 * self.classes - 1
             against = np.exp(np.clip(-signs * log_odds[:, 0], -700, 700))
@@ -68,6 +71,10 @@ class Outcomes(NamedTuple):
             losses, gradients = log_totals - log_odds[true_cells], chances * -self.weights[:, None]
             gradients[true_cells] += self.weights
         return Residuals(float(np.einsum("i,i", losses, self.weights)), chances, gradients)
+
+    def at_base(self) -> Residuals:
+        """Return the residuals where every row gets the classes' shares."""
+        return self.residuals(np.tile(self.base_log_odds, (len(self.classes), 1)))
 
     def divergence(self, truth: Array, log_odds: Array) -> float:
         """Return the nats that all rows lose under some log-odds, were the first ones true."""

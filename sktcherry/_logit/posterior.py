@@ -16,6 +16,7 @@ import numpy as np
 from .._kernels import Array, Logs
 from ..graph._junction_tree import Cluster
 from .basis import GENTLE
+from .blocks import RowBlocks
 from .curvature import Curvature, curvature_of
 from .descent import minimize
 from .likelihood import Outcomes, Residuals
@@ -56,6 +57,8 @@ class Posterior:
     n_possible: Callable[[int], float]  # the number of terms that there could be of a width
     with_intercept: Sequence[Estimate]
     monotone: Monotone | None = None
+    #: Rows that set the mode, in place of the `outcomes`, which then serve only for the curvature.
+    all_rows: RowBlocks | None = None
 
     @classmethod
     def before(
@@ -118,6 +121,18 @@ class Posterior:
         """Hold the later steps to some directions."""
         return replace(self, monotone=monotone)._knowing(terms=self.terms)
 
+    def on(self, all_rows: RowBlocks) -> Posterior:
+        """Let other rows set the mode from now on. The terms must then stay."""
+        return replace(self, all_rows=all_rows)._knowing(terms=self.terms)
+
+    def with_class_totals(self, totals: Array) -> Posterior:
+        """Scale each class's weights to a new sum, which moves only the intercept."""
+        classes, weights, *_ = old = self.outcomes
+        factors = totals / np.maximum(np.bincount(classes, weights, len(totals)), 1e-300)
+        outcomes, means = old._replace(weights=weights * factors[classes]), self.means.copy()
+        means[0] += outcomes.base_log_odds - old.base_log_odds
+        return replace(self.with_coefficients(means, self.prior_variances), outcomes=outcomes)
+
     def with_estimates(self, estimates: Sequence[Estimate]) -> Posterior:
         """Keep the intercept, and replace the rest."""
         return replace(self, with_intercept=[self.with_intercept[0], *estimates])
@@ -134,11 +149,15 @@ class Posterior:
         last: dict[str, object] = {}
 
         def objective(means: Array) -> tuple[float, Array]:
-            log_odds, pull = self.terms.on_rows(means), means / variances
-            residuals = self.outcomes.residuals(log_odds)
-            last.update(means=means, log_odds=log_odds, residuals=residuals)
-            value = residuals.loss + float((pull * means).sum()) / 2
-            gradient = pull - self.terms.project(residuals.gradients)
+            if self.all_rows:
+                loss, gradient = self.all_rows.loss(means)
+            else:
+                log_odds = self.terms.on_rows(means)
+                residuals = self.outcomes.residuals(log_odds)
+                last.update(means=means, log_odds=log_odds, residuals=residuals)
+                loss, gradient = residuals.loss, -self.terms.project(residuals.gradients)
+            pull = means / variances
+            value, gradient = loss + float((pull * means).sum()) / 2, gradient + pull
             if self.monotone is None:
                 return value, gradient
             penalty, slope = self.monotone.penalty(self.terms, means)
@@ -147,7 +166,7 @@ class Posterior:
         n_steps *= _STEPS_IF_MONOTONE if self.monotone else 1
         means = minimize(objective, self.means, self.curvature.solve, n_steps)
         moved = self.with_coefficients(means, variances)
-        return moved._knowing(**last) if last["means"] is means else moved
+        return moved._knowing(**last) if last.get("means") is means else moved
 
     def with_verdicts(self, estimates: Sequence[Estimate]) -> Posterior:
         """Keep the terms and their coefficients, and replace what else is known of them."""

@@ -27,6 +27,8 @@ _STEEPEST_FALL = 5  # of a V in one round, so that like terms do not all leave a
 #: A term is *claimed* only with an amplitude of this many squared standard errors of the intercept.
 #: A smaller one would look like noise, so the rows could never tell that it is absent.
 _LEAST_CLAIMED = 10
+_BEYOND_DOUBT = 100  # nats of evidence, of which no approximation is the cause
+_SHORT_WAY = 0.5  # log-odds, over which the loss is quadratic
 _SETTLED = 0.05  # by which a term's probability may move in the last round
 _STILL = 1e-4  # the share of the loss, and of 500 nats more, by which the means may move in it
 
@@ -38,6 +40,19 @@ class Cavities(NamedTuple):
     gradients: Array  # (p, c)
     hessians: Array  # (p, c)
     freedom: float
+
+    @classmethod
+    def of(cls, terms: Terms, gradients: Array, hessians: Array, freedom: float) -> Cavities:
+        """Divide what the rows say by each term's design effect.
+
+        The posterior's likelihood is not so divided. It has the same mode if its V is instead.
+        """
+        effects = terms.design_effects
+        return cls(terms, gradients / effects, hessians / effects, freedom)
+
+    def mode(self, prior_variances: Array) -> Array:
+        """Return the θ that a posterior would have under some V."""
+        return self.gradients / (self.hessians + 1 / (prior_variances * self.terms.design_effects))
 
     def log_factors(self) -> Logs:
         """Return the (terms, shapes, amplitudes) log Bayes factors."""
@@ -62,7 +77,8 @@ class Cavities(NamedTuple):
         return weighing.variance_moments(self.hessians, spectra, starts, AMPLITUDES, chances)
 
     def _prior_variances(self, s: Array) -> Array:
-        return np.maximum(s / np.maximum(1 - self.hessians * s, 1e-12), 1e-12)
+        variances = np.maximum(s / np.maximum(1 - self.hessians * s, 1e-12), 1e-12)
+        return variances / self.terms.design_effects
 
 
 def propagate_expectations(
@@ -79,27 +95,29 @@ def propagate_expectations(
     clusters, damping = [term.columns for term in terms[1:]], _Damping(terms)
     inclusions = np.array([estimate.inclusion for estimate in posterior.with_intercept])
     least = _LEAST_CLAIMED / posterior.outcomes.information if to_claim else None
+    prices, beyond = np.array([term.price for term in terms]), np.zeros(len(terms))
     for i in range(n_rounds):
         if i % _ROUNDS_PER_REPLICA == 0:
             shares = shares_in_model(posterior)
         cavities = _cavities(posterior, shares)
         log_factors = cavities.log_factors()
         if to_claim:
-            log_factors += _beyond_quadratic(posterior, cavities)[:, None, None]
+            beyond = _beyond_quadratic(posterior, cavities)
+            log_factors += (beyond - prices)[:, None, None]
         odds = np.zeros(log_factors.shape)
         odds[1:] = prior_odds(clusters, log_factors[1:], posterior.n_possible, least)
         chances = chances_of(log_factors, odds)
         wanted = cavities.variances_for_squares(chances)
         wanted[0] = posterior.prior_variances[0]
 
-        before, hessians = posterior, cavities.hessians
+        before, hessians = posterior, cavities.hessians * terms.design_effects
         posterior = before.at_mode(_STEPS, damping.step(before.prior_variances, wanted, hessians))
-        moved = (hessians * (posterior.means - before.means) ** 2)[1:].sum() / 2
+        moved = (cavities.hessians * (posterior.means - before.means) ** 2)[1:].sum() / 2
         earlier, inclusions = inclusions, chances.sum(axis=(1, 2))
         is_settled = np.abs(inclusions - earlier).max() < _SETTLED
         if is_settled and moved < _STILL * (posterior.residuals.loss + 500):
             break
-    return _with_verdicts(posterior, cavities, log_factors, odds)
+    return _with_verdicts(posterior, cavities, log_factors, odds, beyond)
 
 
 class _Damping:
@@ -136,7 +154,7 @@ def _cavities(posterior: Posterior, shares: Array) -> Cavities:
         )
     gradients = (hessians + 1 / variances) * means
     gradients *= np.sqrt(1 + 2 * _skew(posterior, hessians))
-    return Cavities(terms, gradients, hessians, posterior.outcomes.freedom)
+    return Cavities.of(terms, gradients, hessians, posterior.outcomes.freedom)
 
 
 def _skew(posterior: Posterior, hessians: Array) -> float:
@@ -164,36 +182,34 @@ def _skew(posterior: Posterior, hessians: Array) -> float:
 
 
 def _beyond_quadratic(posterior: Posterior, cavities: Cavities) -> Array:
-    """Return the nats that each term's removal costs, beyond what its cavity says.
+    """Return the nats that each term's removal costs, less what its cavity says.
 
-    Where a term separates the classes, the loss is flat at the mode and steep toward 0. The cavity
-    then sees hardly any evidence, as a Wald test does (Hauck and Donner 1977).
+    A cavity is a Wald test (Hauck and Donner 1977). It sees hardly any evidence where a term
+    separates the classes, and far too much where a few rows of a rare class share a cell.
     """
     terms, outcomes, residuals = posterior.terms, posterior.outcomes, posterior.residuals
     quadratic = terms.sums(cavities.hessians * posterior.means**2) / 2
     result = np.zeros(len(terms))
-    for i in (i for i in range(1, len(terms)) if 0.2 < quadratic[i] < 30):  # those in doubt
+    for i in (i for i in range(1, len(terms)) if quadratic[i] < _BEYOND_DOUBT):
         means, variances = posterior.with_intercept[i][1:3]
-        if np.abs(terms[i].table(means)).max() < 1:  # over so short a way, the loss is quadratic
+        if np.abs(terms[i].table(means)).max() < _SHORT_WAY:
             continue
         # The other terms make up for part of it, which leaves a shorter way to go.
         coupled, covariances = posterior.curvature.block(terms.slices[i])
-        theta = means[coupled].T[:, :, None]
-        whole = (theta * np.linalg.solve(covariances, theta)).sum() - (means**2 / variances)[
-            coupled
-        ].sum()
+        theta, of_prior = means[coupled].T[:, :, None], (means**2 / variances)[coupled].sum()
+        whole = (theta * np.linalg.solve(covariances, theta)).sum() - of_prior
         change = Terms([terms[i]]).on_rows(means)
         change -= np.average(change, 0, posterior.row_hessians + 1e-30)  # the intercept follows
         plain = (outcomes.hessian_times(residuals.chances, change) * change).sum()
-        share = min(max(whole, 2 * quadratic[i]) / (plain + 1e-30), 1)
+        share = min(max(whole, 2 * quadratic[i] * terms[i].design_effect) / (plain + 1e-30), 1)
         change *= share**0.5
         rise = outcomes.residuals(posterior.log_odds - change).loss - residuals.loss
-        result[i] = max(rise - (residuals.gradients * change).sum() - share * plain / 2, 0)
-    return result
+        result[i] = rise - (residuals.gradients * change).sum() - share * plain / 2
+    return result / [term.design_effect for term in terms]
 
 
 def _with_verdicts(
-    posterior: Posterior, cavities: Cavities, log_factors: Logs, odds: Array
+    posterior: Posterior, cavities: Cavities, log_factors: Logs, odds: Array, beyond: Array
 ) -> Posterior:
     """Note in each `Estimate` its Bayes factors, inclusion probability, gain and cost."""
     terms, means, outcomes = posterior.terms, posterior.means, posterior.outcomes
@@ -201,9 +217,9 @@ def _with_verdicts(
     gains = terms.sums(cavities.hessians * means**2) / 2
     weighed = (log_factors + np.log(odds + 1e-300)).reshape(len(terms), -1)
     log_evidences = np.logaddexp(0, log_sum(weighed, 1)) - np.log1p(odds.sum(axis=(1, 2)))
-    at_mode = cavities.gradients / (cavities.hessians + 1 / posterior.prior_variances)
+    at_mode = cavities.mode(posterior.prior_variances)
     fits = terms.sums(at_mode * (cavities.gradients - cavities.hessians * at_mode / 2))
-    costs = fits - log_evidences
+    costs = fits + beyond - log_evidences
     costs[0] = np.log1p(cavities.hessians[0]).sum() * outcomes.freedom / 2
     verdicts = zip(posterior.with_intercept, log_factors, inclusions, gains, costs)
     return posterior.with_verdicts([Estimate(*old[:3], *new) for old, *new in verdicts])

@@ -67,13 +67,13 @@ class Proposals:
         return estimate._replace(means=np.zeros_like(estimate.means))
 
     def _cavities(self, terms: Terms, hessians: Array) -> Cavities:
-        return Cavities(terms, terms.project(self._gradients), hessians, self._freedom)
+        return Cavities.of(terms, terms.project(self._gradients), hessians, self._freedom)
 
 
 def _weigh(cavities: Cavities, log_factors: Logs, odds: Array) -> tuple[Array, Array, Array]:
     """Return the means, the V that gives them, and each term's gain."""
     variances = cavities.variances_for_means(chances_of(log_factors, odds))
-    means = cavities.gradients / (cavities.hessians + 1 / variances)
+    means = cavities.mode(variances)
     return means, variances, cavities.terms.sums(cavities.hessians * means**2) / 2
 
 

@@ -20,7 +20,7 @@ import numpy as np
 from .._kernels import Array, Positions, along_axes, multiplying
 from ..graph._junction_tree import Cluster
 from .basis import SHAPES, Axis
-from .lookups import Lookups, lookups_for_many_passes
+from .lookups import Lookups, PackedLookups, lookups_for_many_passes
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +31,7 @@ class Term:
     axes: list[Axis]
     levels: tuple[int, ...]  # along each axis
     cells: Positions  # (n,) each row's cell; one past the last if the row has a missing value in it
+    design_effect: float = 1.0  # by which groups of rows overstate its evidence
 
     @cached_property
     def n_cells(self) -> int:
@@ -40,6 +41,11 @@ class Term:
     def shape(self) -> tuple[int, ...]:
         """The number of functions along each axis."""
         return tuple(axis.n_functions for axis in self.axes)
+
+    @property
+    def price(self) -> float:
+        """The nats of its evidence that went into choosing its functions."""
+        return sum(axis.price for axis in self.axes)
 
     @cached_property
     def spectra(self) -> Array:
@@ -101,11 +107,20 @@ class Terms(Sequence[Term]):
         self.slices = [slice(start, end) for start, end in pairwise(self.starts.tolist())]
         self.spectra = np.concatenate([term.spectra for term in terms])
         # Tables that share columns lie side by side. Each has a last cell for its missing values.
-        order = sorted(range(len(terms)), key=lambda i: terms[i].columns)
-        cells, sizes = [terms[i].cells for i in order], [terms[i].n_cells + 1 for i in order]
-        self._lookups = (lookups_for_many_passes if for_many_passes else Lookups)(cells, sizes)
-        self._cell_starts = np.cumsum([0, *sizes])[np.argsort(order)].tolist()
-        self._n_cells = sum(sizes)
+        self._order = sorted(range(len(terms)), key=lambda i: terms[i].columns)
+        self._sizes = [terms[i].n_cells + 1 for i in self._order]
+        self._cell_starts = np.cumsum([0, *self._sizes])[np.argsort(self._order)].tolist()
+        self._lookups = self.lookups([term.cells for term in terms], for_many_passes)
+
+    def lookups(self, cells: Sequence[Positions], for_many_passes: bool) -> Lookups | PackedLookups:
+        """Return what carries values between the tables and some rows, which have these cells."""
+        in_order = [cells[i] for i in self._order]
+        return (lookups_for_many_passes if for_many_passes else Lookups)(in_order, self._sizes)
+
+    @cached_property
+    def design_effects(self) -> Array:
+        """Those of the terms, for each of the (p, 1) coefficients."""
+        return np.repeat([term.design_effect for term in self], np.diff(self.starts))[:, None]
 
     @cached_property
     def _to_cells(self) -> Any:
@@ -133,14 +148,21 @@ class Terms(Sequence[Term]):
 
     def on_rows(self, coefficients: Array, power: int = 1) -> Array:
         """Return Φ θ, or Φ² θ."""
-        tables = np.zeros((self._n_cells, coefficients.shape[1]))
-        self._to_cells.apply(np.ascontiguousarray(coefficients, float), tables, power)
-        return self._lookups.look_up(tables)
+        return self._lookups.look_up(self.tables(coefficients, power))
 
     def project(self, values: Array, power: int = 1) -> Array:
         """Return Φᵀ values, or (Φ²)ᵀ values."""
-        sums = self._lookups.add_up(np.ascontiguousarray(values, float))
-        result = np.empty((len(self.spectra), values.shape[1]))
+        return self.project_sums(self._lookups.add_up(np.ascontiguousarray(values, float)), power)
+
+    def tables(self, coefficients: Array, power: int = 1) -> Array:
+        """Return the (cells, c) tables, end to end."""
+        tables = np.zeros((sum(self._sizes), coefficients.shape[1]))
+        self._to_cells.apply(np.ascontiguousarray(coefficients, float), tables, power)
+        return tables
+
+    def project_sums(self, sums: Array, power: int = 1) -> Array:
+        """Project values that are already added up in the (cells, c) of the tables."""
+        result = np.empty((len(self.spectra), sums.shape[1]))
         self._to_coefficients.apply(sums, result, power)
         return result
 

@@ -24,7 +24,7 @@ LEAST_LOG = -700.0  # stands for the logarithm of 0; its exponential is still a 
 
 
 class Effects:
-    """`shares` has the frequencies of each informative column's coarse levels."""
+    """`shares` has the frequencies of each used column's coarse levels."""
 
     def __init__(self, model: ClassModel, shares: Mapping[int, Probabilities]) -> None:
         self.model, self.shares = model, shares

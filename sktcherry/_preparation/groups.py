@@ -1,21 +1,35 @@
 """Let the rows of one group, such as a patient's visits, count for what they are worth.
 
-If two rows of a group have outcomes of correlation r, its m rows say as much as
+A column's evidence is a sum of the rows' scores: their gradients along its effect. If two rows of a
+group have scores of correlation r, its m rows say as much as
 
     m / (1 + (m - 1) r)
 
-independent ones. The divisor is the *design effect*, and each row's weight is divided by it.
+independent ones, as in the sandwich estimate of Liang and Zeger (1986). The divisor is the *design
+effect*. It is large for a column that is steady within groups whose classes differ, or that drifts
+with the class, and near 1 for one that varies freely. The weights are divided by that of the median
+column, and each column keeps what is left of its own.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels import Codes, Positions, Weights
-from .._tables import read_vector
+from .._counting import Sample, coarsen
+from .._kernels import Array, Positions, Weights
+from .._tables import are_whole, read_vector
 from .target import as_vector
+
+_LEVELS = 3  # along a scale, on which its effect is fitted
+
+
+class DesignEffects(NamedTuple):
+    """By how much groups overstate the evidence."""
+
+    of_rows: Weights  # (n,) by which the weights are divided
+    of_columns: Array  # (d,) what then remains
 
 
 def read_groups(groups: Any, weights: Weights) -> Positions:
@@ -38,28 +52,60 @@ def read_groups(groups: Any, weights: Weights) -> Positions:
     return np.unique(picks[weights > 0], return_inverse=True)[1]
 
 
-def design_effects_of(groups: Positions, classes: Codes, weights: Weights) -> Weights:
-    """Return the design effect of each row's group."""
-    totals, squares = np.bincount(groups, weights), np.bincount(groups, weights**2)
-    sizes = np.maximum(totals**2 / squares, 1)  # m, were the weights within a group equal
-    is_shared = (np.bincount(groups) > 1)[groups]
-    if not is_shared.any():
-        return np.ones(len(groups))
-    shares = weights / totals[groups]  # of each row in its group
-    return 1 + (sizes[groups] - 1) * is_shared * _correlation(groups, classes, shares)
+def design_effects_of(groups: Positions, sample: Sample) -> DesignEffects:
+    """Measure them on rows that end with their class. A whole weight is so many rows."""
+    weights, rows = sample.weights, coarsen(sample, _LEVELS).codes()
+    totals, classes = np.bincount(groups, weights), rows[:, -1].astype(np.intp)
+    sizes = totals if are_whole(weights) else totals**2 / np.bincount(groups, weights**2)
+    grouped = _Grouped(groups, weights / totals[groups], sizes)
+    of_classes = grouped.correlation(classes, 1)
+
+    def correlation(codes: Array) -> float:
+        """With few groups the scores say little, but r is at least Moulton's (1986) product."""
+        levels = np.maximum(codes, -1).astype(np.intp) + 1
+        of_scores = grouped.correlation(np.zeros_like(levels), _scores(levels, classes, weights))
+        return max(of_scores, grouped.correlation(levels, 1) * of_classes)
+
+    correlations = np.array([correlation(codes) for codes in rows.T[:-1]])
+    varying = correlations[sample.cards[:-1] > 1]
+    typical = np.quantile(varying, 0.5, method="lower") if len(varying) else of_classes
+    of_groups = 1 + (sizes - 1) * typical
+    # A group's summed score has the variance m (1 + (m - 1) r), and is then divided by its effect.
+    variances = [totals @ ((1 + (sizes - 1) * r) / of_groups**2) for r in correlations]
+    return DesignEffects(of_groups[groups], np.array(variances) / (totals / of_groups).sum())
 
 
-def _correlation(groups: Positions, classes: Codes, shares: Weights) -> float:
-    """Compare how often two rows of a group differ in class with how often two groups' rows do.
+def _scores(levels: Positions, classes: Positions, weights: Weights) -> Array:
+    """Return each row's gradient along the effect u(x, c) = P(c | x) - P(c)."""
+    counts = np.zeros((levels.max() + 1, classes.max() + 1))
+    np.add.at(counts, (levels, classes), weights)
+    shares = counts.sum(axis=0) / counts.sum()
+    effects = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300) - shares
+    return effects[levels, classes] - (effects @ shares)[levels]
 
-    Each group counts once, so that a few large ones do not decide it.
-    """
-    n_groups, n_classes = groups.max() + 1, int(classes.max()) + 1
-    cells, places = np.unique(groups * n_classes + classes, return_inverse=True)
-    in_cells = np.bincount(places, shares)  # each group's share of each class
-    alike = np.bincount(cells // n_classes, in_cells**2)  # of a group's pairs, a row's own included
-    with_itself = np.bincount(groups, shares**2)
-    within = (1 - alike).sum() / max((1 - with_itself).sum(), 1e-300)
-    alike_between = np.square(np.bincount(cells % n_classes, in_cells)).sum() - alike.sum()
-    between = 1 - alike_between / max(n_groups * (n_groups - 1), 1)
-    return float(np.clip(1 - within / between, 0, 1)) if between > 1e-12 else 1.0
+
+class _Grouped(NamedTuple):
+    groups: Positions  # (n,)
+    shares: Weights  # (n,) of each row in its group
+    sizes: Array  # (groups,) m
+
+    def correlation(self, places: Positions, values: Array | float) -> float:
+        """Compare how far two rows of a group lie apart with how far two groups' rows do.
+
+        A row is a vector that has its value at its place. Each group counts once, so that a few
+        large ones do not decide it.
+        """
+        n_groups, n_places = len(self.sizes), int(places.max()) + 1
+        if n_groups < 2 or (n_pairs := (1 - 1 / self.sizes).sum()) < 1e-9:
+            return 0.0
+        cells, of_rows = np.unique(self.groups * n_places + places, return_inverse=True)
+        means = np.bincount(of_rows, self.shares * values)  # of each group, at each place
+        squares, of_means = float(self.shares @ (values * np.ones(len(places))) ** 2), means @ means
+        across = np.square(np.bincount(cells % n_places, means)).sum() - of_means
+        between = squares / n_groups - across / (n_groups * (n_groups - 1))
+        within = (squares - of_means) / n_pairs
+        return (
+            float(np.clip(1 - within / between, 0, 1))
+            if between > 1e-9 * squares / n_groups
+            else 0.0
+        )

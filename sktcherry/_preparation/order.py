@@ -47,7 +47,7 @@ def learn_orders(
     return replace(encoder, columns=columns)
 
 
-def with_numbers_in_order(encoder: Encoder, sample: Sample, informative: Positions) -> Encoder:
+def with_numbers_in_order(encoder: Encoder, sample: Sample, used: Positions) -> Encoder:
     """Let a new number act like its nearest neighbour, as it does under a classifier's prior.
 
     If unknown labels are to be refused, a new number is one unless the classes show the order.
@@ -69,9 +69,7 @@ def with_numbers_in_order(encoder: Encoder, sample: Sample, informative: Positio
         if encoder.handle_unknown != "error":
             columns[j] = _in_order(columns[j], table.sum(axis=1)[: len(columns[j].labels)])
         elif _is_testable(columns[j]):
-            columns[j] = _test_order(
-                columns[j], table.sum(axis=1), [table] * (j in informative), "error"
-            )
+            columns[j] = _test_order(columns[j], table.sum(axis=1), [table] * (j in used), "error")
     return replace(encoder, columns=columns)
 
 

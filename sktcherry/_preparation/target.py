@@ -10,10 +10,10 @@ from sklearn.utils import column_or_1d
 
 from .._encoding import FEW_VALUES, quantile_bins, warn_of
 from .._kernels import CODE, Array, Codes, Positions, Weights
-from .._model import MAX_LEVELS
 from .._tables import ORDERED_KINDS, Names, among_labels, brief, objects, read_vector
 from .columns import DENSE, FREQUENT
 
+MAX_CLASSES = 1_500
 _MOST_BINS = 8  # of a numeric target; each is a class, which costs time and rows
 
 
@@ -46,8 +46,11 @@ def read_target(
         return _bin_target(classes, codes, weights[weights > 0])
     if classes.dtype.kind == "f" and (classes % 1).any():
         raise ValueError("Unknown label type: continuous. y must hold classes; bin it first.")
-    if len(classes) > MAX_LEVELS:
-        raise ValueError(f"y has {len(classes):,} classes, and the limit is {MAX_LEVELS:,}.")
+    if len(classes) > MAX_CLASSES:
+        raise ValueError(
+            f"y has {len(classes):,} classes, and the limit is {MAX_CLASSES:,}. Merge rare "
+            "classes or, to select columns for a number, use target_type='numeric'."
+        )
     if note := among_labels(classes, many=False, meant_as_labels=True):
         warn_of({"y": note})
     # Predictions come in y's own dtype.

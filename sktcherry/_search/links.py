@@ -11,14 +11,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
 from .._counting import Costs, Derived
 from .._kernels import Bits, Positions
 from ..graph._elimination import constrained_elimination
-from ..graph._junction_tree import Cluster, adjacency, links, maximal
+from ..graph._junction_tree import Cluster, adjacency, connected_parts, links, maximal
 
 Pair = tuple[int, int]
 
@@ -49,6 +49,13 @@ class Links:
             required=frozenset(pair for pair in self.required if variable not in pair),
             forbidden=frozenset(pair for pair in self.forbidden if variable not in pair),
         )
+
+    def apart(self, some: Iterable[int], others: Iterable[int]) -> Links:
+        """Forbid the links between some variables and others, unless required ones connect them."""
+        pairs = {pair_of(a, b) for a, b in product(some, others) if a != b}
+        for part in connected_parts(self.required):
+            pairs.difference_update(combinations(sorted(part), 2))
+        return Links(self.required, self.forbidden | pairs)
 
     def allow(self, cluster: Iterable[int]) -> bool:
         """Tell whether some variables may share a cluster."""

@@ -20,12 +20,9 @@ from .text import (
 from .text_dates import DateForm, offset_in
 from .text_numbers import NEGATIVES, NOTATIONS, NumberForm
 from .weights import (
+    are_whole,
     as_frequencies,
     check_weights,
-    frequency_scale,
-    looks_normalized,
-    warn_if_light,
-    warn_if_normalized,
 )
 from .zones import local_times, named_zone, utc_times, zone_name
 
@@ -49,6 +46,7 @@ __all__ = [
     "TimeForm",
     "among_labels",
     "among_new_labels",
+    "are_whole",
     "as_frequencies",
     "as_integers",
     "as_output",
@@ -56,12 +54,10 @@ __all__ = [
     "brief",
     "build_table",
     "check_weights",
-    "frequency_scale",
     "in_only_name",
     "is_collection",
     "join_cells",
     "local_times",
-    "looks_normalized",
     "named_zone",
     "objects",
     "offset_in",
@@ -74,7 +70,5 @@ __all__ = [
     "tally_integers",
     "unparsed_note",
     "utc_times",
-    "warn_if_light",
-    "warn_if_normalized",
     "zone_name",
 ]

@@ -1,20 +1,19 @@
-"""Check sample weights."""
+"""Sample weights. Whole numbers are frequencies, and any others are relative.
+
+Relative weights count as Kish's effective number of rows, (Σw)² / Σw², whatever their unit.
+"""
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from .._kernels import Array, Weights
 
-_FEW_ROWS = 20  # of evidence, from which hardly anything can be learnt
-_LIGHT = 10  # rows whose weights add up to one
-
 
 def check_weights(sample_weight: Any, n_rows: int) -> Array:
-    """Return one frequency per row."""
+    """Return one weight per row."""
     if sample_weight is None:
         return np.ones(n_rows)
     try:
@@ -32,51 +31,15 @@ def check_weights(sample_weight: Any, n_rows: int) -> Array:
     return weights
 
 
-def looks_normalized(total: float) -> bool:
-    """Tell whether frequencies with this sum are probably probabilities."""
-    return total < 1.5
+def are_whole(weights: Weights) -> bool:
+    """Tell whether weights are whole numbers, but for the rounding of some arithmetic."""
+    return bool((np.abs(weights - weights.round()) <= 1e-9 * np.minimum(weights, 1)).all())
 
 
 def as_frequencies(weights: Weights) -> Weights:
-    """Scale relative weights up to Kish's effective number of rows, (Σw)² / Σw²."""
+    """Return the number of rows that each weight counts as."""
+    if are_whole(weights):
+        return weights.round()
     relative = weights / weights.max()  # so that equal weights become exactly 1
-    n_effective = relative.sum() ** 2 / np.square(relative).sum()
-    if not _are_relative(weights.sum(), n_effective):
-        return weights
     in_order = np.sort(relative)  # so that the order of the rows does not change the rounding
     return relative * (in_order.sum() / np.square(in_order).sum())
-
-
-def frequency_scale(total: float, squares: float) -> float:
-    """Return the factor that `as_frequencies` applies, from Σw and Σw² alone."""
-    return total / squares if _are_relative(total, total**2 / squares) else 1.0
-
-
-def _are_relative(total: float, n_effective: float) -> bool:
-    """They are if they sum to about 1, or to a few for many rows, as when each class sums to 1."""
-    is_useless = total <= _FEW_ROWS and n_effective > _LIGHT * total
-    return (looks_normalized(total) or is_useless) and n_effective > 1 + 1e-12
-
-
-def warn_if_light(weights: Weights) -> None:
-    """Warn of frequencies that are far below 1."""
-    total = weights.sum()
-    if total > _FEW_ROWS and total > _LIGHT * np.einsum("i,i", weights, weights):
-        warnings.warn(
-            f"The weights of {np.count_nonzero(weights):,} rows sum to {total:.3g}. Weights are "
-            f"frequencies, so this is {total:.3g} rows of evidence. If they are only relative, "
-            "divide them by their sum.",
-            UserWarning,
-            stacklevel=5,
-        )
-
-
-def warn_if_normalized(total: float, advice: str) -> None:
-    """Warn of frequencies that look like probabilities."""
-    if looks_normalized(total):
-        warnings.warn(
-            f"The weights sum to {total:.3g}, but weights are frequencies: smoothing and "
-            f"selection take this as {total:.3g} rows of evidence. {advice}",
-            UserWarning,
-            stacklevel=4,
-        )

@@ -96,7 +96,7 @@ def test_binary_explanations_are_log_odds(rows):
     np.testing.assert_allclose(
         explanation.baseline + explanation.to_frame().sum(axis=1), np.log(p[:, 1] / p[:, 0])
     )
-    assert set().union(*explanation.clusters) == set(X.columns[model.informative_features_])
+    assert set().union(*explanation.clusters) == set(X.columns[model.used_features_])
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -167,8 +167,8 @@ def test_continuous_data_needs_no_preprocessing_and_may_have_gaps(rng, load):
 
 
 def test_many_rows_are_thinned_without_losing_a_rare_class(rng, monkeypatch):
-    monkeypatch.setattr("sktcherry._classification.classifier.MAX_DESIGN", 0)
-    monkeypatch.setattr("sktcherry._classification.classifier.MIN_ROWS", 1000)
+    monkeypatch.setattr("sktcherry._classification.all_rows.MAX_DESIGN", 0)
+    monkeypatch.setattr("sktcherry._classification.all_rows.MIN_ROWS", 1000)
     X = rng.integers(4, size=(20_000, 8))
     y = np.where(X[:, 0] + X[:, 1] == 6, 2, X[:, 2] > 1)
     assert TCherryClassifier().fit(X, y).score(X, y) == 1

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pytest
 
 from sktcherry._counting import HoldOut, Sample
 
@@ -34,10 +33,9 @@ def test_folds_follow_the_seed_and_not_the_order_of_rows_or_columns(rng):
     assert (HoldOut(replace(sample, seed=1)).folds(4) != folds).any()
 
 
-def test_thinning_keeps_the_shares_and_a_rare_stratum():
-    is_rare = np.arange(20_000) < 10
-    sample = sample_of(is_rare[:, None], np.ones(20_000))
-    thinned = HoldOut(sample).thin(2000, is_rare.astype(int))
-    kept = thinned.codes()[:, 0] == 1
-    assert kept.sum() == 10
-    assert thinned.weights[kept].sum() / thinned.total == pytest.approx(10 / 20_000, rel=0.1)
+def test_a_case_control_sample_keeps_small_classes_whole_and_the_others_equal():
+    classes = np.repeat([0, 1, 2], [10, 3000, 17_000])
+    thinned = HoldOut(sample_of(classes[:, None], np.ones(20_010))).case_control(2010, classes)
+    totals = np.bincount(thinned.codes()[:, 0], thinned.weights)
+    assert totals[0] == 10
+    np.testing.assert_allclose(totals[1:], 1000, rtol=0.1)

@@ -57,8 +57,8 @@ def test_a_common_row_of_zeros_is_no_copy(rng):
     assert "copies" not in TCherryClassifier().fit(flags[:, 1:], flags[:, 0]).summary()
 
 
-@pytest.mark.parametrize("total", [1, 1.49, 1.51, 2, 10])
-def test_weights_of_a_small_sum_are_relative(rng, total):
+@pytest.mark.parametrize("total", [1, 30, 1000, 2_000_000])
+def test_fractional_weights_are_relative(rng, total):
     y = rng.integers(3, size=900)
     X = np.where(rng.random(900) < 0.9, y, rng.integers(3, size=900))[:, None]
     model = TCherryClassifier().fit(X, y, sample_weight=np.full(900, total / 900))
@@ -67,9 +67,18 @@ def test_weights_of_a_small_sum_are_relative(rng, total):
     )
 
 
-def test_light_weights_of_a_larger_sum_draw_a_warning(rng):
-    with pytest.warns(UserWarning, match="30 rows of evidence"):
-        TCherryJunctionTree().fit(rng.integers(2, size=(1000, 2)), sample_weight=0.03)
+def test_relative_weights_count_as_their_effective_number_unless_they_are_counted(rng):
+    X, weights = rng.integers(2, size=(1000, 2)), np.resize([2500.5, 7501.5], 1000)
+    assert " 800 rows" in TCherryJunctionTree().fit(X, sample_weight=weights).summary()
+    counted = TCherryJunctionTree(handle_duplicates="count").fit(X, sample_weight=weights)
+    assert " 5,001,000 rows" in counted.summary()
+
+
+def test_counts_that_went_through_percentages_are_still_counts():
+    counts = np.array([7, 29, 57, 7]) / 100 * 100
+    assert (counts % 1).any()
+    model = TCherryJunctionTree().fit([[0, 0], [0, 1], [1, 0], [1, 1]], sample_weight=counts)
+    assert " 100 rows" in model.summary()
 
 
 def test_absurd_sizes_are_refused(rng):

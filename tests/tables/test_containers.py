@@ -197,8 +197,8 @@ def test_sparse_one_hot_bins_are_the_same_as_dense(rng, kind):
 def test_a_large_sparse_matrix_is_never_made_dense_at_once(estimator, monkeypatch):
     X = sparse.random(4000, 20, 0.1, format="csr", random_state=0) > 0
     y = X[:, 3].toarray().ravel()
-    monkeypatch.setattr("sktcherry._classification.classifier.MAX_DESIGN", 0)
-    monkeypatch.setattr("sktcherry._classification.classifier.MIN_ROWS", 200)
+    monkeypatch.setattr("sktcherry._classification.all_rows.MAX_DESIGN", 0)
+    monkeypatch.setattr("sktcherry._classification.all_rows.MIN_ROWS", 200)
     monkeypatch.setattr("sktcherry._classification.refit._PROBED_ROWS", 200)
     expected = clone(estimator).fit(X.toarray(), y).score_samples(X)
     monkeypatch.setattr("sktcherry._counting.sample._BLOCK_CELLS", 5000)
