@@ -44,7 +44,7 @@ def five_fits():
     frame, y = mixed_frame(100_000)
     refined = TCherryJunctionTree(algorithm="refined")
     return {
-        "growth, 300,000 x 60, 12 levels": (TCherryJunctionTree(), [rows(300_000, 60, 12)]),
+        "growth, 300,000 x 60, 12 levels": (TCherryJunctionTree(3), [rows(300_000, 60, 12)]),
         "refined, 100,000 x 40, 6 levels": (refined, [rows(100_000, 40, 6)]),
         "EM, 100,000 x 30, 20% gaps": (
             TCherryJunctionTree(),

@@ -36,7 +36,7 @@ def fitting():
         X = rows(10**6, 100, categories)
 
         def fit(n, X=X, w=w, start=start):
-            return TCherryJunctionTree(start=start).fit(
+            return TCherryJunctionTree(3, start=start).fit(
                 X[:n], sample_weight=None if w is None else w[:n]
             )
 
@@ -53,7 +53,7 @@ def fitting():
         ("2,000 x 10,000, binary", rows(2000, 10_000), None, "beam"),
         ("100,000 x 2,000, sparse (0.2%)", rare, None, "beam"),
     ]:
-        fit = TCherryJunctionTree(start=start).fit
+        fit = TCherryJunctionTree(3, start=start).fit
         row(
             name, start, timed(fit, X, None, w)[0], round(peak_megabytes(fit, X, None, w)), digits=2
         )
@@ -61,7 +61,7 @@ def fitting():
 
 def inference():
     X = rows(10**6, 100).astype(np.float32)
-    model = TCherryJunctionTree().fit(X[:10_000])
+    model = TCherryJunctionTree(3).fit(X[:10_000])
     X[np.random.default_rng(0).random(X.shape, np.float32) < 0.1] = np.nan
     header(
         "Inference at k=3 on 100 columns with 10% gaps; memory is beyond the result",

@@ -23,16 +23,30 @@ BANDS = [0.1, 0.3, 0.5, 0.7, 0.9]
 
 
 def known(_):
-    header("The selector on planted columns, over 20 seeds", "family", "F1", "false share")
-    results = [planted.outcomes(TCherrySelector(), own, range(10, 30)) for own in planted.FAMILIES]
-    for family, (scores, _) in zip(planted.FAMILIES, results):
-        row(family.__name__, *scores.mean(axis=0))
-    scores, claims = map(np.concatenate, zip(*results))
-    row("mean", *scores.mean(axis=0))
-    header("How often the probabilities come true", "claimed", "true", "columns")
-    bands = np.digitize(claims[:, 0], BANDS)
-    for band in np.unique(bands):
-        row(*claims[bands == band].mean(axis=0), (bands == band).sum(), digits=2)
+    for estimator in (TCherrySelector, TCherryClassifier):
+        header(f"{estimator.__name__} on planted columns, over 20 seeds", "family", "F1", "false")
+        results = [planted.outcomes(estimator(), own, range(10, 30)) for own in planted.FAMILIES]
+        for family, (scores, _) in zip(planted.FAMILIES, results):
+            row(family.__name__, *scores.mean(axis=0))
+        scores, claims = map(np.concatenate, zip(*results))
+        row("mean", *scores.mean(axis=0))
+        header("How often the probabilities come true", "claimed", "true", "columns")
+        bands = np.digitize(claims[:, 0], BANDS)
+        for band in np.unique(bands):
+            row(*claims[bands == band].mean(axis=0), (bands == band).sum(), digits=2)
+
+
+def sets(_):
+    """Three causes have five near copies each, beside twelve columns of noise."""
+    header("Credible sets, over 40 seeds", "cells redrawn", "sets", "mean size", "hold a cause")
+    for redrawn in (0.01, 0.05, 0.2):
+        found = []
+        for rng in map(np.random.default_rng, range(40)):
+            X, causes = rng.integers(3, size=(1000, 30)), np.arange(15) % 3
+            X[:, 3:18] = np.where(rng.random((1000, 15)) < redrawn, X[:, 3:18], X[:, causes])
+            y = planted.drawn(rng, (X[:, :3] - 1) @ [1, -0.6, 0.4])
+            found += TCherryClassifier().fit(X, y).credible_sets_
+        row(redrawn, len(found), *np.mean([(len(own), own.min() < 3) for own in found], axis=0))
 
 
 def shuffled(options):
@@ -62,7 +76,7 @@ def random(_):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (known, shuffled, random)}
+    parts = {part.__name__: part for part in (known, sets, shuffled, random)}
     options = arguments(__doc__, data=Path, parts=list(parts))
     warnings.simplefilter("ignore")
     for part in options.parts:

@@ -79,14 +79,15 @@ def plain_c_times(train, test, gapped):
     bits = np.ascontiguousarray(np.packbits(padded.T, axis=1)).view(np.uint64)
     pointer = bits.ctypes.data_as(ctypes.c_void_p)
     seconds, least = timed(loop, pointer, *bits.shape, len(train), repeats=10)
-    found = TCherryJunctionTree(algorithm="malvestuto", start="exhaustive").fit(train).clusters_[0]
+    tree = TCherryJunctionTree(3, algorithm="malvestuto", start="exhaustive")
+    found = tree.fit(train).clusters_[0]
     assert np.isclose(least, entropy(train, found))
     return {"plain C triples": seconds}
 
 
 def own_times(train, test, gapped):
-    def fit(repeats, data=train, **parameters):
-        return timed(TCherryJunctionTree(**parameters).fit, data, repeats=repeats)
+    def fit(repeats, data=train, k=3, **parameters):
+        return timed(TCherryJunctionTree(k, **parameters).fit, data, repeats=repeats)
 
     times = {"k=3": fit(10, start="exhaustive")[0], "k=8": fit(3, k=8)[0]}
     times["k=2"], pairs = fit(30, k=2)
