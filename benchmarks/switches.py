@@ -63,9 +63,9 @@ SWITCHES = {
         "smooth frequencies show an order": ("_preparation.order._frequency_gain", lambda _: 0.0),
     },
     "text": {
-        "read numbers in text": ("_tables.text._numbers_or_dates_in_text", nothing),
-        "allow unparsed values": ("_tables.text._MOST_UNPARSED", 0),
-        "keep few numbers as labels": ("_preparation.columns.FEW_VALUES", 0),
+        "read numbers in text": ("_preparation.columns.read_training_column", nothing),
+        "allow unparsed values": ("_tables.text._MOST_STRAYS", 0),
+        "keep words among few numbers": ("_preparation.columns.FEW_VALUES", 0),
     },
     "detector": {
         "halve the links": ("_inference.normality._LINK_WEIGHT", 1.0),

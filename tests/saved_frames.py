@@ -55,7 +55,8 @@ def columns(seed, n):
 def table(kind, values):
     if kind == "polars":
         dtypes = {"size": pl.Enum(["S", "M", "L"]), "rating": pl.UInt8, "fee": pl.Decimal(6, 2)}
-        return pl.DataFrame(values, schema_overrides=dtypes)
+        frame = pl.DataFrame(values, schema_overrides=dtypes)  # in UTC, in an old polars
+        return frame.with_columns(pl.col("day").dt.convert_time_zone("Europe/Paris"))
     if kind == "arrow":
         sizes = pa.array(values["size"]).dictionary_encode()
         fees = pa.array(values["fee"], pa.decimal128(6, 2))

@@ -88,8 +88,7 @@ def test_an_identifier_and_a_customer_number_do_no_harm(rng):
     wide = X.assign(row=words(np.arange(4000)), customer=words(rng.integers(1500, size=4000)))
     model = TCherryJunctionTree().fit(wide[:3000])
     assert {link[:2] for link in model.links() if link.bits > 0.01} == {("team", "department")}
-    with pytest.warns(UserWarning, match="'row', 'customer'.*identifiers"):
-        model.sample(3)
+    assert (model.sample(3)[["row", "customer"]] == "<other>").all(axis=None)
 
 
 def towns(rng, n=6000):

@@ -83,6 +83,8 @@ class ClassLearner:
     fdr: float | None = None
     directions: Mapping[int, Direction] = field(default_factory=dict)  # of the monotone columns
     design_effects: Array | None = None  # (d,) of groups, beyond what the weights allow for
+    #: For each column of identifiers, the groups of levels that it keeps if it is not used.
+    nameless: Mapping[int, Positions] = field(default_factory=dict)
 
     def fit(self, sample: Sample, values: Mapping[int, Array]) -> FittedClassifier:
         """Learn from rows that end with their class. `values` are those of `Design`.
@@ -99,8 +101,13 @@ class ClassLearner:
         sample = replace(sample, ordered=scales).with_variables(order).merge()
         learner = replace(self.learner, search=self.learner.search.on_variables(order))
         effects = None if self.design_effects is None else self.design_effects[order[:-1]]
-        directions = _by_place(self.directions, order)
-        in_order = replace(self, learner=learner, directions=directions, design_effects=effects)
+        in_order = replace(
+            self,
+            learner=learner,
+            directions=_by_place(self.directions, order),
+            design_effects=effects,
+            nameless=_by_place(self.nameless, order),
+        )
         is_selective = self.strategy == "selective" and learner.search.k > 1
         fit = in_order._fit_selective if is_selective else in_order._fit_textbook
         with unmet_links_named(sample.names):
@@ -139,6 +146,7 @@ class ClassLearner:
         # Back to a tree: its clusters, their counts, and then the log-odds.
         clusters = maximal([*model.triangulation.clusters, *((column,) for column in sorted(kept))])
         design, posterior, _ = model
+        design = design.regroup({j: own for j, own in self.nameless.items() if j not in kept})
         outer = without_say(self.learner, target, self.directions)
         found = tree_around(outer, regroup(sample, design.groups), clusters, scope.width + 1)
         if self.discriminative:

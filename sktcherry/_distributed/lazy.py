@@ -14,6 +14,7 @@ import numpy as np
 from sklearn import config_context, get_config
 from sklearn.base import is_classifier
 
+from .._encoding import Encoder
 from .._extras import require
 from .partitions import delayed, is_dask, pieces_of
 from .rows import mean_over_parts
@@ -96,7 +97,13 @@ class _OnPartition:
 
     def __call__(self, piece: Any) -> Any:
         with config_context(transform_output=self.output):
-            return self.method(piece) if len(piece) else self.empty
+            result = self.method(piece) if len(piece) else self.empty
+        if not hasattr(result, "dtypes") or not hasattr(self.empty, "columns"):
+            return result
+        # A partition without a gap keeps its integers, where another's are widened.
+        return result.astype(
+            {name: own for name, own in self.empty.dtypes.items() if own.kind == "f"}
+        )
 
 
 def _empty_result(name: str, estimator: Any, X: Any) -> Any:
@@ -110,7 +117,20 @@ def _empty_result(name: str, estimator: Any, X: Any) -> Any:
         warnings.simplefilter("ignore")
         result = getattr(lenient, name)(example)[:0]
     if hasattr(result, "iloc") and hasattr(X, "iloc") and set(result) <= set(X.columns):
-        return X._meta[list(result)]  # the missing values have widened some dtypes
+        # The example's missing values have widened some dtypes, where no real fill would.
+        wider = _widened(X._meta, fitted.encoder) if name == estimator._filling_method else {}
+        return X._meta.astype(wider)[list(result)]
     if not isinstance(result, np.ndarray) and not hasattr(result, "iloc"):
         raise ValueError("Dask holds only NumPy and pandas partitions. Change set_output.")
     return result
+
+
+def _widened(meta: Any, encoder: Encoder) -> dict[Any, Any]:
+    """Return the dtypes of the integer columns that may have a gap, and get a fraction for it."""
+    wider = {}
+    for (name, dtype), column in zip(meta.dtypes.items(), encoder.columns):
+        values = column.labels if column.edges is None else column.grid.values(np.arange(2.0))
+        has_fractions = values.dtype.kind == "f" and (values % 1).any()
+        if dtype.kind in "iu" and not isinstance(dtype, np.dtype) and has_fractions:
+            wider[name] = "double[pyarrow]" if "pyarrow" in str(dtype) else "Float64"
+    return wider

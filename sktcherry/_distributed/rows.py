@@ -178,11 +178,6 @@ def _encode(fitted: Fitted, part: Part) -> Sample:
     sample = encoder.sample(
         read_table(part.X), check_weights(part.weights, len(part.X)), warn=False
     )
-    codes = sample.codes()
-    for j, column in enumerate(encoder.columns):
-        if len(column.pooled):  # a label that had no witness is rare
-            codes[codes[:, j] == UNSEEN, j] = len(column.labels)
-    sample = replace(sample, rows=codes)
     if target := fitted.target:
         cells = _target_cells(part)
         classes = cells.per_cell(Column(target.classes).encode(cells.values)[0], UNSEEN)

@@ -3,7 +3,7 @@
 from .binned import BinsColumn, ValuesColumn
 from .binning import check_edges, given_bins, quantile_bins, reaching_every_bin, shaped_bins
 from .column import FAILS, FEW_VALUES, HELPS, OTHER, UNSEEN, UNTESTED, Column, Recoding
-from .encoder import FEWEST_ON_SCALE, Block, Encoder, among_unseen, unknown_label, warn_of
+from .encoder import FEWEST_ON_SCALE, Block, Encoder, unknown_label, warn_of
 from .grid import FARTHEST, FRACTION_OF_RANGE, Grid, LocalGrid, LogGrid, even_grid, find_grid
 from .within_bin import WithinBinDensity, fit_within_bin, mix_densities
 
@@ -27,7 +27,6 @@ __all__ = [
     "Recoding",
     "ValuesColumn",
     "WithinBinDensity",
-    "among_unseen",
     "check_edges",
     "even_grid",
     "find_grid",

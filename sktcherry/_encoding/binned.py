@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._kernels import CODE, Array, Codes, Logs
-from .._tables import Cells, NumberForm, Reading, read_as, read_cells
+from .._tables import Cells, read_cells
 from .column import UNSEEN, Column
 from .grid import Grid
 from .within_bin import WithinBinDensity
@@ -94,13 +94,7 @@ class ValuesColumn(BinsColumn):
         highest = np.floor(at_zero + 1e-6) if last <= 0 else np.inf
         return np.clip(positions, lowest, highest)
 
-    def _reading(self, values: Array) -> Reading:
-        if (reading := super()._reading(values)) is not None:
-            return reading
-        return read_as(values, NumberForm())._replace(unparsed=values.tolist())
-
     def codes_of(self, cells: Cells) -> Codes:
-        cells, _ = self.read(cells)
         return cells.per_cell(super()._encode(cells.values)[0], self.missing_code)
 
     def _encode(self, values: Array) -> tuple[Codes, Logs]:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from .._kernels import Array, Mask, Positions, Weights
-from .._tables import best_reading, brief, objects, offset_in, read_cells, utc_times
+from .._tables import brief, objects, offset_in, read_cells, read_later_column, utc_times
 from .grid import Grid
 from .within_bin import bin_starts
 
@@ -180,8 +180,9 @@ def check_edges(given: Array, values: Array, zone: dt.tzinfo | None) -> Array:
     kind, edges = values.dtype.kind, given.tolist()
     is_open = [isinstance(edge, float) and math.isinf(edge) for edge in (edges[0], edges[-1])]
     cells = read_cells(objects(edges[is_open[0] : len(edges) - is_open[1]]))
-    if cells.values.dtype == object and (reading := best_reading(cells.values, kind)):
-        cells = reading.cells._replace(picks=cells.per_cell(reading.cells.picks, -1))
+    if cells.values.dtype == object:
+        reading = read_later_column(cells.values, kind, None)
+        cells = cells if reading.unread else reading.of_cells(cells)
     finite = cells.values
     if len(finite) and finite.dtype.kind not in (kind if kind in "Mm" else "iuf"):
         raise ValueError(f"its bin_edges {brief(edges)} are not of the same kind as its values")

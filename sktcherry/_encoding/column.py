@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import datetime as dt
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from functools import cached_property
 from itertools import count, repeat
+from numbers import Number
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,17 +18,15 @@ from .._tables import (
     Cells,
     DateForm,
     Form,
-    NumberForm,
-    Reading,
-    TextForm,
-    best_reading,
+    Spellings,
+    brief,
+    is_plain_stray,
     local_times,
     objects,
     offset_in,
-    read_as,
     read_cells,
+    read_later_column,
     reindex,
-    unparsed_note,
     utc_times,
     zone_name,
 )
@@ -42,7 +42,7 @@ OTHER = "<other>"
 HELPS, UNTESTED, FAILS = "helps", "untested", "fails"
 
 #: Numbers with no more values, such as a rating or a month, are filled in with the likeliest and
-#: not the mean, and are not looked for in text.
+#: not the mean.
 FEW_VALUES = 20
 
 _ROUNDING = 1e-6  # relative; a few times the precision of a 32-bit float
@@ -50,12 +50,18 @@ _ROUNDING = 1e-6  # relative; a few times the precision of a 32-bit float
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """A column with a level for each label, then any pool, and then any level for missing."""
+    """A column with a level for each label, then any pool, and then any level for missing.
+
+    A fit keeps only the number of the labels that it pools, and the pool takes any label that has
+    no level. It is then listed as the one label "<other>". Up to format 5, a pool lists its own.
+    """
 
     labels: Array
     edges: Array | None = field(default=None, init=False)  # only the subclasses have bins
     pooled: Array = field(default_factory=lambda: np.empty(0, object))
     shares: Array = field(default_factory=lambda: np.empty(0))  # of each label in the pool
+    n_pooled: int = 0  # training labels that were pooled, if they are not listed
+    pools_text: bool = True  # whether those were text
     missing_is_level: bool = False
     zone: dt.tzinfo | None = None  # of timestamps, which are held in UTC
     form: Form | None = None  # of numbers or dates that are held as text
@@ -63,6 +69,7 @@ class Column:
     log_near: Logs | None = None  # if it HELPS, what a new number gets of each label's probability
     identifies: bool = False  # whether the labels seem to name single rows
     rarest: float = 1.0  # the weight of the rarest label, if that is less than 1
+    share_unread: float = 1.0  # of training's cells: missing, or with a label of their own
 
     @cached_property
     def n_levels(self) -> int:
@@ -120,11 +127,37 @@ class Column:
         labels = self.write(self.labels)
         if self.n_levels == len(labels):
             return labels
-        other = OTHER
-        while other in self._positions:
-            other = f"<{other}>"
-        extra = [other] * bool(len(self.pooled)) + [None] * self.missing_is_level
+        extra = [self.other] * bool(len(self.pooled)) + [None] * self.missing_is_level
         return objects([*objects(labels), *extra])
+
+    @cached_property
+    def other(self) -> str:
+        """What the pool is called, which differs from every label."""
+        name, taken = OTHER, set(objects(self.labels if self.n_pooled else self.known))
+        while name in taken:
+            name = f"<{name}>"
+        return name
+
+    def with_pool(self, n_pooled: int, is_text: bool) -> Column:
+        """Add a pool for so many labels."""
+        pooled = objects([self.other])
+        return replace(
+            self, pooled=pooled, shares=np.ones(1), n_pooled=n_pooled, pools_text=is_text
+        )
+
+    @cached_property
+    def holds_text(self) -> bool:
+        listed = objects(self.known)
+        return self.pools_text and all(isinstance(label, str) for label in listed)
+
+    @cached_property
+    def withholds(self) -> bool:
+        """Whether no label may be drawn or filled in. Dates, times and amounts name nobody."""
+        if not self.identifies or self.order not in (None, FAILS) or self.labels.dtype.kind in "Mm":
+            return False
+        if self.labels.dtype.kind == "f":
+            return not (self.labels % 1).any()
+        return not any(isinstance(label, dt.time) for label in objects(self.known[:1]))
 
     @cached_property
     def _positions(self) -> dict[Any, int]:
@@ -136,29 +169,52 @@ class Column:
         return np.concatenate([np.zeros(len(self.labels)), np.log(self.shares), [0]])
 
     def read(self, cells: Cells) -> tuple[Cells, str | None]:
-        """Bring cells to the type of a numeric column, and say what the user should hear of."""
+        """Bring cells to the column's own type and spelling, and say what the user should hear."""
         given, note = cells.values, None
-        if (reading := self._reading(given) if self._must_parse(given) else None) is not None:
-            note = unparsed_note(reading) if reading.unparsed or self.form is None else None
-            note = note or self._unit_note(given)
-            cells = reading.cells._replace(picks=cells.per_cell(reading.cells.picks, -1))
+        if self.is_numeric and given.dtype == object and not self._are_numbers(given):
+            reading = read_later_column(given, self.labels.dtype.kind, self.form)
+            if not len(reading.cells.values):
+                self._refuse_other_type(reading.unread)
+            cells, note = reading.of_cells(cells), reading.note
+        elif self.is_numeric and not self.compares_with(given) and given.dtype != object:
+            self._refuse_other_type(objects(given).tolist())
+        elif not self.is_numeric and self.edges is None:
+            cells = self._as_labels(cells)
         if self.labels.dtype.kind == cells.values.dtype.kind == "M" and len(cells.values):
             has_zone = cells.zone is not None or _has_offsets(given)
             cells, of_zone = self._on_training_clock(cells, has_zone)
             note = of_zone or note
         return cells, note
 
-    def _must_parse(self, values: Array) -> bool:
-        if not self.is_numeric or values.dtype != object:
-            return False
-        return not isinstance(self.form, TextForm | None) or any(isinstance(v, str) for v in values)
+    def _are_numbers(self, values: Array) -> bool:
+        """Tell objects that only NumPy cannot hold, such as integers past 64 bits."""
+        is_plain = self.labels.dtype.kind in "iuf"
+        return is_plain and all(isinstance(value, int | float | Decimal) for value in values)
 
-    def _unit_note(self, values: Array) -> str | None:
-        """Say so if a text lacks the unit that all had in training, as 950 among 1.2K."""
-        if not isinstance(self.form, NumberForm) or not (unit := self.form.suffix.strip()):
-            return None
-        bare = next((text for text in values if isinstance(text, str) and unit not in text), None)
-        return bare and f"{bare!r} has no unit, and is taken to be in {unit!r} as in training"
+    def _as_labels(self, cells: Cells) -> Cells:
+        """Put the labels that they mean in the place of values that are typed otherwise."""
+        if not (is_new := self.find(cells.values) < 0).any():
+            return cells
+        if cells.values.dtype == object or self.labels.dtype == object:
+            values = objects(cells.values)
+            values[is_new] = objects(map(self._spellings.match, values[is_new]))
+            cells = reindex(values, cells.picks)._replace(zone=cells.zone)
+        is_all_new = len(self.known) and not self.n_pooled and (self.find(cells.values) < 0).all()
+        if is_all_new and _types_of(self.known).isdisjoint(_types_of(cells.values)):
+            self._refuse_other_type(objects(cells.values).tolist())
+        return cells
+
+    @cached_property
+    def _spellings(self) -> Spellings:
+        return Spellings(self.labels if self.n_pooled else self.known)
+
+    def _refuse_other_type(self, unread: list[Any]) -> None:
+        """Refuse cells of which none can be read. One value alone may be a stray, or just new."""
+        if len(telling := [value for value in unread if not is_plain_stray(value)]) > 1:
+            raise ValueError(
+                f"none of its values can be read: it holds {brief(telling, 3)}, and training had "
+                f"{brief(objects(self.write(self.labels)), 3)}"
+            )
 
     def _on_training_clock(self, cells: Cells, has_zone: bool) -> tuple[Cells, str | None]:
         """Compare timestamps by their clocks, if only one of them and the column has a zone."""
@@ -174,12 +230,6 @@ class Column:
                 f"local time in {zone_name(cells.zone)}" if cells.zone else "UTC"
             )
         return reindex(values, cells.picks)._replace(zone=self.zone), note
-
-    def _reading(self, values: Array) -> Reading | None:
-        if self.form is not None:
-            return read_as(values, self.form)
-        kind = self.labels.dtype.kind
-        return best_reading(values, "f" if kind in "iuf" else kind)
 
     def write(self, values: Array) -> Array:
         """Return values in the form that they had in training."""
@@ -203,13 +253,14 @@ class Column:
         return None if place is None else min(place, len(self.labels))
 
     def codes_of(self, cells: Cells) -> Codes:
-        """Return the code of each cell of a training column."""
-        cells, _ = self.read(cells)
+        """Return the code of each cell of a training column that has been read."""
         return cells.per_cell(self.encode(cells.values)[0], self.missing_code)
 
     def _encode(self, values: Array) -> tuple[Codes, Logs]:
         places = self.find(values)
         log_shares = self._log_shares[places]
+        if self.n_pooled:
+            log_shares[places < 0], places[places < 0] = -np.log(self.n_pooled), len(self.labels)
         if self.is_numeric and self.compares_with(values) and (new := places < 0).any():
             places[new], log_shares[new] = self._nearest(values[new])
         codes = np.where(places < 0, UNSEEN, np.minimum(places, len(self.labels)))
@@ -240,15 +291,28 @@ class Column:
 
     def decode(self, codes: Codes, rng: np.random.Generator | None) -> Cells:
         """Return values for codes. A level of many values gives a draw, or else its likeliest."""
-        picks = np.where((codes < 0) | (codes == self.missing_code), -1, codes).astype(np.intp)
-        if len(self.pooled):
-            in_pool = picks == len(self.labels)
-            picks[in_pool] += (
+        return self.handed_out(self.places_of(codes, rng))
+
+    def places_of(self, codes: Codes, rng: np.random.Generator | None) -> Positions:
+        """Choose a place among the known labels for each code, or -1."""
+        places = np.where((codes < 0) | (codes == self.missing_code), -1, codes).astype(np.intp)
+        if len(self.pooled) and not self.n_pooled:
+            in_pool = places == len(self.labels)
+            places[in_pool] += (
                 self.shares.argmax()
                 if rng is None
                 else rng.choice(len(self.shares), in_pool.sum(), p=self.shares)
             )
-        return Cells(self.write(self.known), picks, self.zone)
+        return places
+
+    def handed_out(self, places: Positions) -> Cells:
+        """Return the known labels at some places. One not to be named is "<other>" or a gap."""
+        if self.withholds and self.holds_text:
+            return Cells(objects([self.other]), np.minimum(places, 0))
+        if self.withholds or (self.n_pooled and not self.holds_text):
+            is_named = (places < len(self.labels)) & (not self.withholds)
+            return Cells(self.write(self.labels), np.where(is_named, places, -1), self.zone)
+        return Cells(self.write(self.known), places, self.zone)
 
     def at(self, positions: Array) -> Cells:
         """Return the values nearest to some positions on the grid, with a missing value for NaN."""
@@ -258,7 +322,7 @@ class Column:
 
     def find(self, values: Array) -> Array:
         """Return the position of each value among the known labels, or -1."""
-        known, positions = self.known, self._positions
+        known, positions = self.labels if self.n_pooled else self.known, self._positions
         kinds = known.dtype.kind + values.dtype.kind
         if kinds in ("MM", "mm"):  # a timestamp is one label in any unit
             common = np.promote_types(known.dtype, values.dtype)
@@ -281,7 +345,14 @@ def _as_float(single: Array) -> Array:
 
 
 def _has_offsets(values: Array) -> bool:
-    return values.dtype == object and any(isinstance(v, str) and offset_in(v) for v in values)
+    return values.dtype == object and any(
+        isinstance(v, str) and offset_in(v) for v in values[:: len(values) // 100 + 1]
+    )
+
+
+def _types_of(values: Array) -> set[type]:
+    """Return the types of some values, with all numbers as one."""
+    return {Number if issubclass(own, Number) else own for own in map(type, objects(values))}
 
 
 class Recoding(NamedTuple):

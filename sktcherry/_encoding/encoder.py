@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._counting import Rows, Sample, row_blocks
-from .._kernels import CACHED_CELLS, CODE, MISSING, Array, Codes, Logs, Weights
+from .._kernels import CACHED_CELLS, CODE, MISSING, Array, Codes, Logs, Mask, Weights
 from .._parallel import each
 from .._tables import (
     Cells,
@@ -19,18 +19,22 @@ from .._tables import (
     Names,
     Schema,
     Table,
-    among_new_labels,
     as_integers,
     brief,
     build_table,
     objects,
     read_cells,
+    with_only_levels,
 )
 from .binned import ValuesColumn
 from .column import UNSEEN, Column
 
 FEWEST_ON_SCALE = 5  # levels; among fewer, a kernel has hardly a neighbour to reach
 _FEW_ROWS = 32  # whose cells take less time in Python than a column's calls of NumPy
+_NEVER = 50.0  # nats against a level that a given cell may still have
+_LARGE_BATCH = 100  # rows, among which a column's gaps are no accident
+_NEARLY_ALL = 0.9
+_WATCHED_ROWS = 1000  # on which that share is measured
 
 
 class Block(NamedTuple):
@@ -52,6 +56,7 @@ class Encoder:
     handle_missing: str = "marginalize"
     handle_unknown: str = "penalize"
     design_effect: float = 1.0  # how many training rows counted as one, because they were copies
+    expects_gaps: bool = False  # whether a column may be left empty on purpose
 
     @cached_property
     def cards(self) -> Array:
@@ -78,17 +83,41 @@ class Encoder:
     def blocks(self, table: Table, warn: bool = True) -> Iterator[Block]:
         """Encode a table in blocks of bounded size."""
         notes: dict[Any, str] = {}
+        whole: dict[int, Cells] = {}
         # Columns that are read one by one need long blocks to be worth the visit.
         width = table.n_columns if table.is_homogeneous else min(table.n_columns, 256)
         slices = list(row_blocks(table.n_rows, width))
         if table.is_homogeneous:  # other columns are read in Python, where threads gain nothing
             heard: list[dict[Any, str]] = [{} for _ in slices]
-            yield from each(lambda i: self.block(table, slices[i], heard[i]), range(len(slices)))
-            notes = {name: note for of_block in reversed(heard) for name, note in of_block.items()}
+            blocks = each(lambda i: self.block(table, slices[i], heard[i]), range(len(slices)))
         else:
-            yield from (self.block(table, rows, notes) for rows in slices)
+            heard = [notes]
+            blocks = (self.block(table, rows, notes, whole) for rows in slices)
+        step, n_unread = table.n_rows // _WATCHED_ROWS + 1, np.zeros(table.n_columns)
+        for block in blocks:
+            n_unread += self._is_unread(block.codes[-block.rows.start % step :: step]).sum(axis=0)
+            yield block
+        if table.n_rows >= _LARGE_BATCH and not self.expects_gaps:
+            heard.append(self._failure_notes(n_unread / len(range(0, table.n_rows, step))))
         if warn:
-            warn_of(notes)
+            warn_of({name: note for own in reversed(heard) for name, note in own.items()})
+
+    def _is_unread(self, codes: Codes) -> Mask:
+        """Mark the cells that are missing, unseen or pooled."""
+        return (codes < 0) | (codes >= self._n_labels)
+
+    @cached_property
+    def _n_labels(self) -> Array:
+        return np.array([len(column.labels) for column in self.columns], CODE)
+
+    def _failure_notes(self, shares: Array) -> dict[Any, str]:
+        """Name the columns that are nearly all unread, as after a join that failed."""
+        note = "{:.0%} of the values are missing or unseen, against {:.0%} in training"
+        return {
+            self.names[j]: note.format(shares[j], self.columns[j].share_unread)
+            for j in np.flatnonzero(shares >= _NEARLY_ALL).tolist()
+            if self.columns[j].share_unread < 0.5
+        }
 
     def codes(self, table: Table) -> Iterator[Codes]:
         """Yield the codes of `blocks`. A few rows are read by the cell, and not by the column."""
@@ -101,7 +130,7 @@ class Encoder:
         codes = np.array(plain, float)  # None becomes NaN
         for j in np.flatnonzero(np.isnan(codes).any(axis=0)).tolist():
             with self.names.blame(j):
-                codes[:, j] = self._encode_cells(j, table.cells(j), notes)[0]
+                codes[:, j] = self._encode_cells(j, self._read(j, table.cells(j), notes))[0]
         warn_of(notes)
         yield codes.astype(CODE)
 
@@ -125,8 +154,18 @@ class Encoder:
             codes[block.rows] = block.codes
         return codes
 
-    def block(self, table: Table, rows: slice, notes: dict[Any, str]) -> Block:
-        """Encode some rows, and add to `notes` what the user should hear of."""
+    def block(
+        self,
+        table: Table,
+        rows: slice,
+        notes: dict[Any, str],
+        whole: dict[int, Cells] | None = None,
+    ) -> Block:
+        """Encode some rows, and add to `notes` what the user should hear of.
+
+        `whole` keeps the columns of numbers or dates as text, which all rows decide how to read.
+        """
+        whole = {} if whole is None else whole
         numbers = table.numbers(rows) if table.is_homogeneous else None
         integers = None if numbers is None else as_integers(numbers)
         if integers is None:
@@ -137,8 +176,12 @@ class Encoder:
         log_shares = {}
         for j in one_by_one:
             with self.names.blame(j):
-                cells = table.cells(j, rows) if numbers is None else read_cells(numbers[:, j])
-                codes[:, j], shares = self._encode_cells(j, cells, notes)
+                if j not in whole:
+                    cells = table.cells(j, rows) if numbers is None else read_cells(numbers[:, j])
+                    if self.columns[j].is_numeric and cells.values.dtype == object:
+                        whole[j] = self._read(j, table.cells(j), notes)
+                cells = whole[j].part(rows) if j in whole else self._read(j, cells, notes)
+                codes[:, j], shares = self._encode_cells(j, cells)
             if shares is not None:
                 log_shares[j] = shares
         return Block(rows, codes, log_shares)
@@ -149,9 +192,14 @@ class Encoder:
         columns = [*self.columns[:j], *self.columns[j + 1 :]]
         return replace(self, columns=columns, names=Names(names, len(names)))
 
+    def with_columns(self, columns: Sequence[Column]) -> Encoder:
+        """Take other columns. No dtype in the schema keeps a label that they have pooled."""
+        named = {j: column.labels for j, column in enumerate(columns) if column.n_pooled}
+        return replace(self, columns=columns, schema=with_only_levels(self.schema, named))
+
     def for_filling(self) -> Encoder:
         """Return an encoder that codes a missing value as MISSING, whatever `handle_missing` is."""
-        return replace(self, handle_missing="fill")
+        return replace(self, handle_missing="fill", expects_gaps=True)
 
     def for_streaming(self) -> Encoder:
         """Return an encoder that codes a column without any value yet as MISSING."""
@@ -167,7 +215,14 @@ class Encoder:
         for j, column in enumerate(self.columns):
             factor = np.zeros(column.n_levels)
             if most_probable and len(column.pooled):
-                factor[len(column.labels)] = np.log(column.shares.max())
+                factor[len(column.labels)] = np.log(column.shares.max() / (column.n_pooled or 1))
+            if (
+                self.handle_missing == "fill"
+                and column.n_pooled
+                and len(column.labels)
+                and not column.holds_text
+            ):
+                factor[len(column.labels)] = -_NEVER  # it would leave the value missing
             if most_probable and isinstance(column, ValuesColumn) and self.handle_missing != "fill":
                 factor[: len(column.labels)] = column.within_bin.modes[1]
             if self.handle_missing == "fill" and column.missing_is_level and len(column.known):
@@ -180,32 +235,23 @@ class Encoder:
         """Put columns in a container like the one seen in training."""
         return build_table(self.schema, self.names, columns)
 
-    def warn_of_identifiers(self, columns: Iterable[int]) -> None:
-        """Warn if labels are handed out for any of these columns that name training rows."""
-        if names := [self.names[j] for j in columns if self.columns[j].identifies]:
-            warnings.warn(
-                f"The columns {brief(names)} look like identifiers or free text, and the labels "
-                "given for them are copied from training rows. Drop such columns before the fit.",
-                UserWarning,
-                stacklevel=5,
-            )
-
     def _missing_code(self, j: int) -> int:
         code = MISSING if self.handle_missing == "fill" else self.columns[j].missing_code
         return UNSEEN if code == MISSING and self.handle_missing == "category" else code
 
-    def _encode_cells(
-        self, j: int, cells: Cells, notes: dict[Any, str]
-    ) -> tuple[Codes, Logs | None]:
-        """Return each cell's code and, if any has less than all of its level, their log-shares."""
+    def _read(self, j: int, cells: Cells, notes: dict[Any, str]) -> Cells:
         cells, note = self.columns[j].read(cells)
         if note:
             notes.setdefault(self.names[j], note)
-        levels, shares = self._encode_values(j, cells, notes)
+        return cells
+
+    def _encode_cells(self, j: int, cells: Cells) -> tuple[Codes, Logs | None]:
+        """Return each cell's code and, if any has less than all of its level, their log-shares."""
+        levels, shares = self._encode_values(j, cells)
         codes = cells.per_cell(levels, self._missing_code(j))
         return codes, cells.per_cell(shares, 0) if shares.any() else None
 
-    def _encode_values(self, j: int, cells: Cells, notes: dict[Any, str]) -> tuple[Array, Array]:
+    def _encode_values(self, j: int, cells: Cells) -> tuple[Array, Array]:
         column = self.columns[j]
         if (cells.picks < 0).any():
             if self.handle_missing == "error":
@@ -213,11 +259,8 @@ class Encoder:
             if self.handle_unknown == "error" and self._missing_code(j) == UNSEEN:
                 raise unknown_label(column, None)
         levels, shares = column.encode(cells.values)
-        if len(unseen := cells.values[levels == UNSEEN]):
-            if self.handle_unknown == "error":
-                raise unknown_label(column, objects(unseen)[0])
-            if self.names[j] not in notes and (note := among_unseen(column, unseen)):
-                notes[self.names[j]] = note
+        if self.handle_unknown == "error" and len(unseen := cells.values[levels == UNSEEN]):
+            raise unknown_label(column, objects(unseen)[0])
         return levels, shares
 
     def _encode_integers(self, integers: Integers) -> tuple[Array, Sequence[int]]:
@@ -266,11 +309,3 @@ def unknown_label(column: Column, label: Any) -> ValueError:
     return ValueError(
         f"{label!r} is unknown, and not one of its {kind} {brief(objects(column.known))}"
     )
-
-
-def among_unseen(column: Column, unseen: Array) -> str | None:
-    """Describe what is suspicious in labels that training never saw."""
-    first = objects(unseen)[0]
-    if column.edges is not None:
-        return f"{first!r} is held as text or another type that cannot be binned, so it is unseen"
-    return among_new_labels(column.known, unseen)

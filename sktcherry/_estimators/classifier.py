@@ -18,7 +18,7 @@ from sklearn.utils.class_weight import compute_class_weight
 from .._classification import ClassLearner, Direction, with_class_weights
 from .._counting import row_blocks
 from .._distributed import lazy_on_dask
-from .._encoding import Column, Encoder, among_unseen
+from .._encoding import Column, Encoder
 from .._fitted import Fitted
 from .._inference import EffectTable, Explanation, column_contributions, log_likelihoods, row_values
 from .._io import PathLike, export_sql
@@ -26,7 +26,7 @@ from .._kernels import Array, Logs, Weights
 from .._model import as_log_odds
 from .._parallel import Progress
 from .._preparation import read_target
-from .._tables import Names, Table, check_weights, objects
+from .._tables import Cells, Names, Table, check_weights, objects
 from .._views import plot_effect
 from .constraints import read_directions
 from .parameters import check_parameters
@@ -295,9 +295,9 @@ class TCherryClassifier(ClassifierMixin, Supervised):
         table, classes = self._read(X), Column(self.classes_)
         weights = check_weights(sample_weight, table.n_rows)
         labels, codes = read_target(y, weights, type(self).__name__)
-        places = classes.find(labels)
-        if (places < 0).all() and (note := among_unseen(classes, labels)):
-            raise ValueError(f"y does not match classes_: {note}.")
+        with Names(["y"], 1).blame(0):
+            cells, _ = classes.read(Cells(labels, np.arange(len(labels))))
+        places = cells.per_cell(classes.find(cells.values), -1)
         table, weights = table.without_weightless(weights)
         predicted = self._log_probabilities(table).argmax(axis=1)
         return float(accuracy_score(places[codes], predicted, sample_weight=weights))

@@ -20,11 +20,14 @@ from .._model import Refinement, centre_terms
 from .._parallel import Progress
 from .._preparation import (
     Capacity,
+    DesignEffects,
     design_effects_of,
+    nameless_levels,
     read_groups,
     read_target,
     target_name,
     with_numbers_in_order,
+    without_unused,
 )
 from .._tables import Names, Table
 from .base import TCherryEstimator
@@ -87,23 +90,20 @@ class Supervised(TreeViewsMixin, TCherryEstimator):
         self, table: Table, y: Any, weights: Weights, progress: Progress, groups: Any = None
     ) -> Fitted:
         classes, labels = self._read_target(y, weights)
-        given, independent, of_columns = weights[weights > 0], weights.copy(), None
+        independent, of_columns = weights.copy(), None
         if groups is not None:
-            numbers = read_groups(groups, weights)
-            with warnings.catch_warnings():  # the second reading gives them
-                warnings.simplefilter("ignore", UserWarning)
-                _, sample = self._encode(table, weights, labels)
-            of_rows, of_columns = design_effects_of(
-                numbers, sample.with_variable(labels, len(classes), "")
-            )
+            of_rows, of_columns = self._design_effects(table, weights, labels, groups)
             independent[weights > 0] /= of_rows
         encoder, sample = self._encode(table, independent, labels)
         name = target_name(y, encoder.names)
         sample = sample.with_variable(labels, len(classes), name)
         names = Names(sample.names, len(sample.names), last_as="target")
-        directions = self._directions(encoder, len(classes))
-        learner = self._class_learner(names, progress)
-        learner = replace(learner, directions=directions, design_effects=of_columns)
+        learner = replace(
+            self._class_learner(names, progress),
+            directions=self._directions(encoder, len(classes)),
+            design_effects=of_columns,
+            nameless=nameless_levels(encoder),
+        )
         fitted = learner.fit(sample, encoder.level_values)
         if not len(fitted.relevance.used) and len(classes) > 1 and self._warns_of_none():
             warnings.warn(
@@ -113,15 +113,23 @@ class Supervised(TreeViewsMixin, TCherryEstimator):
                 stacklevel=4,
             )
         encoder = with_numbers_in_order(encoder, sample, fitted.relevance.used)
-        rows = replace(sample, weights=given)
+        rows = replace(sample, weights=weights[weights > 0])
         encoder = replace(
             encoder, design_effect=encoder.design_effect * max(rows.total / sample.total, 1)
         )
         terms = centre_terms(fitted.terms, rows, fitted.refinements)
-        target = Target(
-            name, classes, fitted.relevance, fitted.k, bool(terms), fitted.refinements, terms
-        )
+        encoder, refinements = without_unused(encoder, fitted.relevance.used, fitted.refinements)
+        target = Target(name, classes, fitted.relevance, fitted.k, bool(terms), refinements, terms)
         return Fitted(encoder, fitted.tree, rows.total, target)
+
+    def _design_effects(
+        self, table: Table, weights: Weights, labels: Codes, groups: Any
+    ) -> DesignEffects:
+        numbers = read_groups(groups, weights)
+        with warnings.catch_warnings():  # the fit's own reading gives them
+            warnings.simplefilter("ignore", UserWarning)
+            _, sample = self._encode(table, weights, labels)
+        return design_effects_of(numbers, sample.with_variable(labels, int(labels.max()) + 1, "y"))
 
     def _directions(self, encoder: Encoder, n_classes: int) -> dict[int, Direction]:
         """Return the columns whose effects must be monotone."""

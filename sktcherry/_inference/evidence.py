@@ -91,7 +91,10 @@ def read_evidence(
             known = cells if is_event else _known_value(encoder, j, cells)
             row[j], factors[j] = _level(column, observation, known), _one_value(column, known)
             if len(cells.values) and (
-                column.edges is not None or len(column.pooled) or column.is_numeric
+                column.edges is not None
+                or len(column.pooled)
+                or column.is_numeric
+                or column.withholds
             ):
                 is_plain = column.form is None or not isinstance(observation, str)
                 values[j] = (
@@ -139,6 +142,8 @@ def _read(column: Column, labels: list[Any]) -> Cells:
         warnings.warn(f"In the evidence {labels}, {note}.", UserWarning, stacklevel=2)
     if (unparsed := (cells.picks < 0) & (given.picks >= 0)).any():
         raise unknown_label(column, labels[int(unparsed.argmax())])
+    if column.n_pooled and (is_unseen := column.find(cells.values) < 0).any():
+        raise unknown_label(column, objects(cells.values)[is_unseen][0])
     return cells
 
 

@@ -104,10 +104,12 @@ class LabelFactor(LikelihoodFactor):
     def _parts(self) -> _Parts:
         n_labels = len(self.column.labels)
         masses = self.likelihoods * np.append(np.ones(n_labels), self.column.shares)
-        return _Parts(np.minimum(np.arange(len(masses)), n_labels), masses, masses)
+        peaks = masses.copy()
+        peaks[n_labels:] /= self.column.n_pooled or 1
+        return _Parts(np.minimum(np.arange(len(masses)), n_labels), masses, peaks)
 
     def _values(self, parts: Positions, rng: np.random.Generator | None) -> Cells:
-        return Cells(self.column.write(self.column.known), parts, self.column.zone)
+        return self.column.handed_out(parts)
 
     def mean(self, probabilities: Array) -> float:
         positions = self.column.grid.offsets(self.column.known)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ from .statistics import mean_positions, quantile_cells
 def impute(fitted: Fitted, table: Table, rng: np.random.Generator | None) -> Any:
     """Fill the missing values with draws or, without `rng`, with means and most probable labels."""
     encoder = fitted.encoder.for_filling()
+    if fitted.filling:  # a step of a pipeline, and no question about a column that was left out
+        encoder = replace(encoder, expects_gaps=False)
     distribution = fitted.distribution.with_virtual_evidence(
         encoder.label_odds(most_probable=rng is None)
     )
@@ -36,7 +39,6 @@ def impute(fitted: Fitted, table: Table, rng: np.random.Generator | None) -> Any
             yield block.rows, {j: cells for j, cells in new_cells.items() if len(cells.values)}
 
     result = table.fill(fills(), encoder.schema)
-    encoder.warn_of_identifiers(sorted(touched))
     if empty := [encoder.names[j] for j in sorted(touched) if not len(encoder.columns[j].known)]:
         warnings.warn(
             f"The columns {brief(empty)} had no value in training, so they are not filled.",

@@ -198,10 +198,12 @@ class Normality:
             codes = _draw_whatever_the_names(self.network, rng)
         alone = self._log_levels(codes)
         for j in order:
-            column = self.columns[j]
+            column = replace(self.columns[j], identifies=False)  # nothing is handed out here
             cells = column.decode(codes[:, j], rng)
             if j in self.densities:
                 self._use_density(alone, j, cells)
+            elif column.n_pooled:
+                alone[codes[:, j] == len(column.labels), j] -= np.log(column.n_pooled)
             elif len(column.pooled):
                 alone[:, j] += cells.per_cell(column.encode(column.known)[1], 0)
         return codes, alone

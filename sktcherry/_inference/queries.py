@@ -106,7 +106,6 @@ def draw_rows(
 ) -> Any:
     """Draw rows, in the container seen in training. Those that fail a rule are drawn again."""
     encoder = fitted.encoder
-    encoder.warn_of_identifiers(np.flatnonzero(known.row < 0))
     if where is None:
         return encoder.build(_draw_cells(fitted, known, n_rows, rng))
     batches, n_drawn, n_passed = [], 0, 0

@@ -36,10 +36,13 @@ from .._tables import (
     NumberForm,
     PeriodForm,
     Schema,
+    TextForm,
     TimeForm,
     named_zone,
+    objects,
     offset_in,
     read_cells,
+    read_later_column,
     zone_name,
 )
 from .checks import State, among, array, distribution, ensure, floats, integers, number, typed
@@ -53,7 +56,7 @@ def column_state(column: Column) -> State:
     return {
         "labels": column.labels,
         "edges": column.edges,
-        "pool": {"labels": column.pooled, "shares": column.shares} if len(column.pooled) else None,
+        "pool": _pool_state(column),
         "gap_is_level": column.missing_is_level,
         "zone": zone_name(column.zone),
         "form": None if column.form is None else asdict(column.form),
@@ -64,7 +67,14 @@ def column_state(column: Column) -> State:
         "log_near": column.log_near,
         "identifies": column.identifies,
         "rarest": column.rarest,
+        "share_unread": column.share_unread,
     }
+
+
+def _pool_state(column: Column) -> State | None:
+    if column.n_pooled:
+        return {"size": column.n_pooled, "is_text": column.pools_text}
+    return {"labels": column.pooled, "shares": column.shares} if len(column.pooled) else None
 
 
 def _within_bin_state(density: WithinBinDensity) -> State:
@@ -91,6 +101,7 @@ def read_column(state: State) -> Column:
         order=among(state["order"], (None, HELPS, UNTESTED, FAILS), "orders"),
         identifies=typed(state["identifies"], bool, "identifiers"),
         rarest=number(state["rarest"], "rarest labels", 5e-324, 1),
+        share_unread=number(state["share_unread"], "unread cells", 0, 1),
     )
     if state["edges"] is not None:
         ensure(state["pool"] is None and column.order is None, "bins")
@@ -122,6 +133,9 @@ def check_labels(labels: Array, part: str) -> None:
 def _with_pool(column: Column, pool: State | None) -> Column:
     if pool is None:
         return column
+    if "size" in pool:
+        ensure(typed(pool["size"], int, "pooled labels") > 0, "pooled labels")
+        return column.with_pool(pool["size"], typed(pool["is_text"], bool, "pooled labels"))
     pooled = array(pool["labels"], column.labels.dtype.kind, "pooled labels")
     return replace(
         column, pooled=pooled, shares=distribution(pool["shares"], "pooled labels", len(pooled))
@@ -186,7 +200,7 @@ def _form(state: State, column: Column) -> Form:
         form = DateForm(pattern, typed(state["padded"], bool, part), offset)
         ensure(offset_in(f"0:00{offset}") == offset, part)
         ensure(len(form.pattern) < 64 and not re.search("%[^YymdbBaAHIMSfpz]", form.pattern), part)
-        ensure(form.read(form.write(np.datetime64("2001-02-03"))), part)
+        ensure(_reads_back(np.datetime64("2001-02-03"), form), part)
     else:
         texts = [typed(state[key], str, part) for key in ("prefix", "suffix", "group")]
         decimals = None if state["decimals"] is None else typed(state["decimals"], int, part)
@@ -195,9 +209,16 @@ def _form(state: State, column: Column) -> Form:
         style = among(state["notation"], NOTATIONS, part), among(state["negative"], NEGATIVES, part)
         form = NumberForm(prefix, suffix, point, group, decimals, *style)
         ensure(column.labels.dtype.kind in "iuf" and 0 <= (decimals or 0) <= 400, part)
-        ensure(form.read(form.write(2000)) == 2000, part)
+        ensure(_reads_back(2000, form), part)
     ensure(column.is_numeric, part)
     return form
+
+
+def _reads_back(value: Any, form: TextForm) -> bool:
+    kind = "M" if isinstance(form, DateForm) else "f"
+    with suppress(ValueError):
+        return not read_later_column(objects([form.write(value)]), kind, form).unread
+    return False
 
 
 def check_schema(schema: Any, names: Sequence[Any] | None, n_columns: int) -> Schema:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +11,8 @@ import numpy as np
 from .checks import State
 
 FORMAT_VERSION = 6
+
+_AMOUNT_OR_DATE = re.compile(r"\W*(\d{4}-\d\d-\d\d|\d+[.,/:]\d)[\W\dTZ]*")
 
 
 def check_version(version: Any) -> None:
@@ -91,8 +94,19 @@ def _from_5(state: State) -> State:
     parameters = {name: value for name, value in state["parameters"].items() if name not in gone}
     if (fitted := state["fitted"]) is not None:
         target = fitted["target"] and _target_from_5(fitted["target"])
-        fitted = {**fitted, "target": target, "trees": list(map(_tree_from_5, fitted["trees"]))}
+        columns = list(map(_column_from_5, fitted["columns"]))
+        trees = list(map(_tree_from_5, fitted["trees"]))
+        fitted = {**fitted, "target": target, "columns": columns, "trees": trees}
     return {**state, "parameters": parameters, "fitted": fitted}
+
+
+def _column_from_5(column: State) -> State:
+    """It may take amounts and dates in text for identifiers, which are no longer handed out."""
+    labels = [*column["labels"], *(column["pool"]["labels"] if column["pool"] else ())]
+    are_values = all(
+        isinstance(label, str) and _AMOUNT_OR_DATE.fullmatch(label) for label in labels
+    )
+    return {**column, "share_unread": 1.0, "identifies": column["identifies"] and not are_values}
 
 
 def _target_from_5(target: State) -> State:

@@ -46,7 +46,7 @@ class _LinkTests:
     def __init__(self, sample: Sample, links: Sequence[Pair]) -> None:
         rows = HoldOut(sample).thin(min(_MOST_ROWS, _MOST_VALUES // len(sample.cards)))
         self._store, variables = code_store(rows, rows.marginals(), coarsen=True)
-        self._coarse, self._fine = variables[0].tolist(), variables[-1].tolist()
+        self._resolutions = variables.tolist()  # each variable in the store, from coarse to fine
         self._sizes = self._store.cards[variables[0]].tolist()
         self._level = min(_LEVEL_TIMES_ROWS * rows.design_effect / rows.total, 0.05)
         self._links, self._graph = links, adjacency(links)
@@ -68,22 +68,27 @@ class _LinkTests:
         )
         shared = graph[a] & graph[b]
         given = sorted(around, key=lambda v: (v not in shared, sizes[v], v))[:_MOST_GIVEN]
-        pvalue, share = self._test(self._coarse[a], self._coarse[b], given)
-        while given and share < _LEAST_SHARE:
+        coarse, fine = self._resolutions[0], self._resolutions[-1]
+        while (test := self._test(coarse[a], coarse[b], [coarse[v] for v in given]))[
+            1
+        ] < _LEAST_SHARE and given:
             given.pop()
-            pvalue, share = self._test(self._coarse[a], self._coarse[b], given)
+        # A neighbour on few levels does not separate, so it gets as many as the rows afford.
+        strata = [coarse[v] for v in given]
+        for levels in self._resolutions[1:]:
+            if (finer := [levels[v] for v in given]) != strata:
+                if (tried := self._test(coarse[a], coarse[b], finer))[1] < _LEAST_SHARE:
+                    break
+                test, strata = tried, finer
         # A smooth effect shows best on few levels, and a code only on all.
-        if pvalue >= self._level and (self._fine[a], self._fine[b]) != (
-            self._coarse[a],
-            self._coarse[b],
-        ):
-            pvalue = min(pvalue, self._test(self._fine[a], self._fine[b], given)[0])
-        return pvalue
+        if test[0] < self._level or (fine[a], fine[b]) == (coarse[a], coarse[b]):
+            return test[0]
+        return min(test[0], self._test(fine[a], fine[b], strata)[0])
 
     def _test(self, a: int, b: int, given: Sequence[int]) -> tuple[float, float]:
-        """Return the p-value of two stored variables, and the share of rows that it rests on."""
+        """Return the p-value of stored variables, and the share of rows that it rests on."""
         wide, narrow = sorted((a, b), key=self._store.cards.__getitem__, reverse=True)
-        family = np.array([*(self._coarse[v] for v in given), wide])
+        family = np.array([*given, wide])
         statistic, mean, variance, share = incrementing.pearson(self._store, family, narrow)
         if variance < 1e-6:  # no shuffle changes anything
             return 1.0, share

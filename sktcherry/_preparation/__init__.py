@@ -2,17 +2,19 @@
 
 from .duplicates import equal_rows, find_design_effects
 from .encoding import TrainingRows, encode_table
-from .groups import design_effects_of, read_groups
+from .groups import DesignEffects, design_effects_of, read_groups
 from .options import ColumnOptions, encoder_for_marginals
 from .order import learn_orders, with_numbers_in_order
 from .plan import Capacity, Planner
 from .stream import add_batch_to_columns
 from .suspects import placeholders
 from .target import read_target, target_name
+from .unused import nameless_levels, without_unused
 
 __all__ = [
     "Capacity",
     "ColumnOptions",
+    "DesignEffects",
     "Planner",
     "TrainingRows",
     "add_batch_to_columns",
@@ -22,9 +24,11 @@ __all__ = [
     "equal_rows",
     "find_design_effects",
     "learn_orders",
+    "nameless_levels",
     "placeholders",
     "read_groups",
     "read_target",
     "target_name",
     "with_numbers_in_order",
+    "without_unused",
 ]

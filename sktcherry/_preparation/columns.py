@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import re
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -26,15 +27,15 @@ from .._kernels import Array, Codes, Counts, Mask, Positions, Weights
 from .._model import MAX_ORDERED, SURE_LEVELS
 from .._tables import (
     ORDERED_KINDS,
-    AmbiguousTextError,
     Cells,
     Form,
     TextForm,
-    among_labels,
+    case_twins,
     named_zone,
     objects,
-    ordered_values_in,
-    unparsed_note,
+    read_training_column,
+    with_one_spelling,
+    without_twins,
     zone_name,
 )
 from .options import Request
@@ -50,6 +51,7 @@ _MOST_SINGLES = 0.1
 FREQUENT = 10  # rows that a label needs to be learnt from; an identifier has fewer
 DENSE = 0.8  # the share of a range that values must fill, to be taken for all of it
 
+_E_MAIL = re.compile(r"[^@\s]+@[^@\s]+")
 _NOTABLE_SHARE = 0.05  # of the rows; pooling fewer loses a few hundredths of a nat
 
 
@@ -61,11 +63,14 @@ class Tally(NamedTuple):
     seen: Counts  # (m,) in how many independent rows
     has_missing: bool
     zone: dt.tzinfo | None = None
+    share_missing: float = 0.0
+    n_pooled: int = 0  # further labels, which earlier batches of a stream have pooled
 
     @property
     def share_seen_once(self) -> float:
         """The chance that one more row would bring a new value, by Good and Turing's rule."""
-        return float(self.seen[self.seen < 1.5].sum() / self.seen.sum()) if len(self.seen) else 0.0
+        once, total = self.seen[self.seen < 1.5].sum(), self.seen.sum()
+        return float((once + self.n_pooled) / ((total + self.n_pooled) or 1))
 
     @property
     def repeats(self) -> bool:
@@ -116,7 +121,18 @@ def column_of(plan: Plan, request: Request, tally: Tally) -> Column:
             column = replace(column, order=UNTESTED)
     has_missing = bool(tally.has_missing or (declared and declared.has_missing))
     missing_is_level = (request.missing_is_level and has_missing) or not len(column.known)
-    return replace(column, missing_is_level=missing_is_level, zone=tally.zone)
+    share_new = max(tally.share_seen_once, _share_pooled(column, tally), column.identifies)
+    share_new *= not column.is_numeric
+    share_unread = min(tally.share_missing + (1 - tally.share_missing) * share_new, 1.0)
+    return replace(
+        column, missing_is_level=missing_is_level, zone=tally.zone, share_unread=share_unread
+    )
+
+
+def _share_pooled(column: Column, tally: Tally) -> float:
+    if not column.n_pooled:
+        return 0.0
+    return float(tally.seen[column.find(tally.values) < 0].sum() / (tally.seen.sum() or 1))
 
 
 def _learn_bins(plan: Plan, request: Request, tally: Tally) -> Column:
@@ -143,24 +159,31 @@ def _learn_labels(most: int, request: Request, tally: Tally) -> Column:
     labels, weights, seen = tally.values, tally.weights.sum(axis=1), tally.seen
     rarest = float(weights[weights > 0].min(initial=1))
     if request.declared is not None:
-        places, labels = _declared_places(request.declared.levels, labels), request.declared.levels
+        levels = request.declared.levels
+        levels = levels if request.fixes_labels else without_twins(levels, labels)
+        places, labels = _declared_places(levels, labels), levels
         weights, seen = (np.bincount(places, x, len(labels)) for x in (weights, seen))
     if request.fixes_labels:
         return Column(labels, rarest=rarest)
-    is_id = len(tally.values) >= FREQUENT and tally.share_seen_once > 0.5
-    if len(labels) > min(most, SURE_LEVELS):  # also a customer's number, which a few rows share
-        is_id = is_id or bool(seen[seen < FREQUENT].sum() > seen.sum() / 2)
-    if len(labels) <= most:
+    is_id = _are_identifiers(tally)
+    if len(labels) <= most and not tally.n_pooled:
         return Column(labels, identifies=is_id, rarest=rarest)
     kept = _commonest_repeated(weights, seen, most - 1)
-    shares = np.where(weights[~kept] > 0, weights[~kept], rarest / 2)
-    return Column(
-        labels[kept],
-        pooled=labels[~kept],
-        shares=shares / shares.sum(),
-        identifies=is_id,
-        rarest=rarest,
+    is_text = all(isinstance(label, str) for label in objects(labels))
+    column = Column(labels[kept], identifies=is_id, rarest=rarest)
+    return column.with_pool(int(np.count_nonzero(~kept)) + tally.n_pooled, is_text)
+
+
+def _are_identifiers(tally: Tally) -> bool:
+    """Tell labels that mostly name one row, or that are many and name a few rows each."""
+    n_labels, seen = len(tally.values) + tally.n_pooled, tally.seen
+    if n_labels >= FREQUENT and tally.share_seen_once > 0.5:
+        return True
+    are_addresses = all(
+        isinstance(v, str) and _E_MAIL.fullmatch(v) for v in tally.values[:FREQUENT]
     )
+    is_thin = bool(seen[seen < FREQUENT].sum() > seen.sum() / 2)
+    return is_thin and (n_labels > SURE_LEVELS or are_addresses)
 
 
 def _declared_places(declared: Array, values: Array) -> Positions:
@@ -191,47 +214,45 @@ def tally_cells(
     else:
         seen = np.bincount(cells.picks + 1, seen, len(cells.values) + 1)[1:]
     zone = named_zone(zone_name(cells.zone))
-    return Tally(cells.values, of_values, seen, bool(of_missing.any()), zone)
+    share_missing = float(of_missing.sum() / (counts.sum() or 1))
+    return Tally(cells.values, of_values, seen, bool(of_missing.any()), zone, share_missing)
 
 
-class Values(NamedTuple):
-    """A column's values, with any numbers or dates in its text read."""
+class Meant(NamedTuple):
+    """A training column as it was meant: in one spelling, with any numbers or dates read."""
 
-    tally: Tally
-    form: Form | None = None  # of that text
+    cells: Cells
+    form: Form | None = None  # of their text
     note: str | None = None
-    is_parsed: bool = False
 
 
-def values_of(
-    request: Request, cells: Cells, weights: Weights, seen: Counts, classes: Codes | None
-) -> Values:
-    """Read and tally a column, whose rows stand for `seen` independent ones each."""
-    reading, note = None, None
-    if request.reads_text:
-        try:
-            reading = ordered_values_in(cells.values, request.treatment == "bins", FEW_VALUES)
-        except AmbiguousTextError as error:
-            note = f"{error}. Until then its cells are labels"
+def read_as_meant(request: Request, cells: Cells, weights: Weights) -> Meant:
+    """Read a column whose rows have some weights."""
+    if request.declared is not None and request.fixes_labels:
+        return Meant(Column(request.declared.levels).read(cells)[0])
+    values, is_asked_for = cells.values, request.treatment == "bins"
+    reading = read_training_column(values, is_asked_for, FEW_VALUES) if request.reads_text else None
     if reading is None:
-        return Values(tally_cells(cells, weights, seen, classes), note=note)
-    read = reading.cells._replace(picks=cells.per_cell(reading.cells.picks, -1))
-    is_text = 2 * sum(isinstance(value, str) for value in cells.values) > len(cells.values)
+        return Meant(with_one_spelling(cells, weights))
+    is_text = 2 * sum(isinstance(value, str) for value in values) > len(values)
     form = reading.form if is_text or not isinstance(reading.form, TextForm) else None
-    note = unparsed_note(reading) if reading.unparsed else None
-    return Values(tally_cells(read, weights, seen, classes), form, note, is_parsed=True)
+    return Meant(reading.of_cells(cells), form, reading.note)
 
 
 def learn_column(
-    plan: Plan, request: Request, values: Values, sure_levels: int
+    plan: Plan, request: Request, tally: Tally, meant: Meant
 ) -> tuple[Column, str | None]:
     """Return the column, and a note on it."""
-    tally, note = values.tally, values.note
-    column = replace(column_of(plan, request, tally), form=values.form)
-    if not values.is_parsed:
-        has_many = len(column.known) > sure_levels and not request.fixes_labels
-        note = note or among_labels(column.known, has_many, request.treatment == "labels")
-    notes = note, _pooling_note(column, tally), placeholder_note(column, tally.values, tally.seen)
+    column = replace(column_of(plan, request, tally), form=meant.form)
+    notes = [
+        meant.note,
+        _pooling_note(column, tally),
+        placeholder_note(column, tally.values, tally.seen),
+    ]
+    if not (request.fixes_labels or column.identifies) and (twins := case_twins(column.labels)):
+        notes.append(
+            "{!r} and {!r} differ only in case or in a full stop, and are kept apart".format(*twins)
+        )
     return column, "; and ".join(filter(None, notes)) or None
 
 
@@ -239,7 +260,7 @@ def _pooling_note(column: Column, tally: Tally) -> str | None:
     """Say so if a good part of the rows have a label that could be learnt from, but is pooled."""
     if not len(column.pooled):
         return None
-    is_pooled = column.find(tally.values) >= len(column.labels)
+    is_pooled = column.find(tally.values) < 0
     lost = tally.seen[is_pooled & (tally.seen >= FREQUENT)]
     if lost.sum() <= _NOTABLE_SHARE * tally.seen.sum():
         return None

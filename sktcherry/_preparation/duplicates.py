@@ -5,10 +5,10 @@ evidence. Oversampling, bootstraps and heavy weights repeat rows that chance wou
 twice. A row's copies must then be held out with it, or it would predict itself.
 
 In a narrow table the two can look just alike, so rows are counted unless copies are *evident*: the
-table is wide, or has two columns of measurements, or has every row a multiple of some times. Even
-then they are counted if a Chow-Liu forest P explains them: the repeated rows are its likeliest, or
-get a fair part of the share that they have. Otherwise a row stands for max(1, 4 m P(row))
-independent ones, of m distinct rows.
+table is wide, or has two columns of measurements, or has every row a multiple of some times, or
+repeats only the rows of its smaller classes. Even then they are counted if a Chow-Liu forest P
+explains them: the repeated rows are its likeliest, or get a fair part of the share that they have.
+Otherwise a row stands for max(1, 4 m P(row)) independent ones, of m distinct rows.
 """
 
 from __future__ import annotations
@@ -61,7 +61,7 @@ def find_design_effects(
     if n_distinct >= enough or (totals**2).sum() < _NEGLIGIBLE * totals.sum():
         return None
     distinct, classes = table.take_rows(first), None if y is None else y[first]
-    if not _could_show_copies(distinct, totals, has_target=y is not None):
+    if not _could_show_copies(distinct, totals, classes):
         return None
     if _repeats_are_typical(distinct, totals, classes):
         return None
@@ -71,13 +71,19 @@ def find_design_effects(
     return np.maximum(totals / np.maximum(_SLACK * n_distinct * chances, 1), 1)[group]
 
 
-def _could_show_copies(distinct: Table, totals: Weights, has_target: bool) -> bool:
+def _could_show_copies(distinct: Table, totals: Weights, classes: Codes | None) -> bool:
     multiples = totals / totals.min()
     return (
-        distinct.n_columns + has_target >= _WIDE
+        distinct.n_columns + (classes is not None) >= _WIDE
         or (totals.min() > 1 and np.allclose(multiples, multiples.round()))
         or sum(_is_measured(distinct, j) for j in range(distinct.n_columns)) > 1
+        or (classes is not None and _spares_largest_class(totals, classes))
     )
+
+
+def _spares_largest_class(totals: Weights, classes: Codes) -> bool:
+    """Tell whether the class of the most distinct rows hardly repeats, as after oversampling."""
+    return bool(totals[classes == np.bincount(classes).argmax()].mean() < _NEGLIGIBLE)
 
 
 def _repeats_are_typical(distinct: Table, totals: Weights, y: Codes | None) -> bool:

@@ -11,7 +11,7 @@ Take 500 patients who each appear four times, with an age, a town and a weight.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -21,13 +21,13 @@ from .._counting import Sample
 from .._encoding import Column, Encoder, warn_of
 from .._kernels import Codes, Weights
 from .._parallel import each
-from .._tables import IntegerTally, Names, Table, in_only_name, tally_integers
-from .columns import Plan, Tally, Values, column_of, learn_column, values_of
+from .._tables import DateForm, IntegerTally, Names, Table, tally_integers
+from .columns import Meant, Plan, Tally, column_of, learn_column, read_as_meant, tally_cells
 from .duplicates import find_design_effects
 from .missing import depends_on_class, with_joint_missing_levels
 from .options import ColumnOptions, Request
 from .plan import Capacity, FirstReading, Planner
-from .suspects import placeholder_note, totals_note
+from .suspects import check_header, check_totals, placeholder_note
 
 _LONG = 30_000  # rows, from which a column takes longer in NumPy than in Python, and suits a thread
 
@@ -41,6 +41,7 @@ class TrainingRows:
     classes: Codes | None
     seed: int
     design_effects: Weights | None = None
+    _text: dict[int, Meant] = field(default_factory=dict)  # which is slow to read
 
     @cached_property
     def names(self) -> Names:
@@ -58,13 +59,29 @@ class TrainingRows:
             return float(self.weights.sum())
         return float(self.weights.sum() ** 2 / (self.weights * self.design_effects).sum())
 
-    def values(self, j: int, request: Request) -> Values:
-        """Read and tally one column."""
-        return values_of(request, self.table.cells(j), self.weights, self.seen, self.classes)
+    def meant(self, j: int, request: Request) -> Meant:
+        """Read one column."""
+        if j in self._text:
+            return self._text[j]
+        cells = self.table.cells(j)
+        meant = read_as_meant(request, cells, self.weights)
+        if meant.form or (cells.values.dtype == object and meant.cells is not cells):
+            self._text[j] = meant
+        return meant
+
+    def tally(self, j: int, request: Request) -> Tally:
+        """Read one column, and add up each value's rows."""
+        return tally_cells(self.meant(j, request).cells, self.weights, self.seen, self.classes)
 
     def sample(self, encoder: Encoder) -> Sample:
         """Return the rows' codes."""
-        sample = encoder.sample(self.table, self.weights, self.design_effects, warn=False)
+        read = {
+            j: cells._replace(zone=form.zone if isinstance(form, DateForm) else cells.zone)
+            for j, (cells, form, _) in self._text.items()
+        }
+        sample = encoder.sample(
+            self.table.reading_as(read), self.weights, self.design_effects, warn=False
+        )
         return replace(sample, seed=self.seed)
 
     def with_classes(self, encoder: Encoder) -> Sample:
@@ -82,6 +99,7 @@ def encode_table(
 ) -> tuple[Encoder, Sample]:
     """Learn the columns, and return them with the rows' codes."""
     table, names = rows.table, rows.names
+    check_header(table, names)
     integers = tally_integers(table, rows.weights)  # None, unless all cells are small integers
     cells = capacity.largest_table(_most_values(rows, integers), len(names))
     if options.handle_duplicates == "auto":
@@ -90,7 +108,7 @@ def encode_table(
 
     requests, gaps = options.requests(table, names), {}
     if options.handle_missing == "auto":
-        gaps = _gaps_tell_the_class(rows, integers)
+        gaps = _gaps_tell_the_class(rows, requests, integers)
     for j in (j for j, tells in gaps.items() if tells):
         requests[j] = requests[j]._replace(missing_is_level=True)
 
@@ -99,14 +117,15 @@ def encode_table(
 
     def learn(j: int, plan: Plan | None = None) -> Column:
         with names.blame(j):
-            values = rows.values(j, requests[j])
-            plan = plan or planner.plan_column(requests[j], values.tally)
-            column, notes[names[j]] = learn_column(plan, requests[j], values, options.sure_levels)
+            meant = rows.meant(j, requests[j])
+            tally = tally_cells(meant.cells, rows.weights, rows.seen, rows.classes)
+            plan = plan or planner.plan_column(requests[j], tally)
+            column, notes[names[j]] = learn_column(plan, requests[j], tally, meant)
         return column
 
     known = {}
     if integers and rows.design_effects is None:
-        known = _small_integer_columns(integers, requests, planner)
+        known = _small_integer_columns(integers, requests, planner, rows.weights.sum())
     others = [j for j in range(len(names)) if j not in known]
     known |= zip(others, (each if table.n_rows >= _LONG else map)(learn, others))
     handle_missing = options.handle_missing.replace("auto", "marginalize")
@@ -116,15 +135,14 @@ def encode_table(
     revised = _revise_plans(planner, rows, requests, encoder)
     columns = [learn(j, revised[j]) if j in revised else column for j, column in enumerate(columns)]
     design_effect = max(float(rows.weights.sum() / rows.n_independent), 1.0)
-    encoder = replace(encoder, columns=columns, design_effect=design_effect)
+    encoder = replace(encoder.with_columns(columns), design_effect=design_effect)
+    check_totals(encoder, lambda j: rows.meant(j, requests[j]).cells)
     if not all(gaps.values()):
         encoder = with_joint_missing_levels(encoder, rows.with_classes(encoder))
 
-    if len(names) == 1 and (note := in_only_name(names[0])):
-        notes[names[0]] = note
     for j, plan in revised.items():
         notes[names[j]] = notes[names[j]] or _crowding_note(plan, table.cells(j).values)
-    warn_of({name: note for name, note in notes.items() if note} | totals_note(encoder, table))
+    warn_of({name: note for name, note in notes.items() if note})
     return encoder, rows.sample(encoder)
 
 
@@ -139,32 +157,38 @@ def _most_values(rows: TrainingRows, integers: IntegerTally | None) -> int:
     return widest
 
 
-def _gaps_tell_the_class(rows: TrainingRows, integers: IntegerTally | None) -> dict[int, bool]:
+def _gaps_tell_the_class(
+    rows: TrainingRows, requests: Sequence[Request], integers: IntegerTally | None
+) -> dict[int, bool]:
     """Tell, for each column that has missing values, whether being missing depends on the class."""
     if rows.classes is None:
         return {}
     n_columns, result = rows.table.n_columns, {}
     for j in np.flatnonzero(integers.has_missing).tolist() if integers else range(n_columns):
-        if (is_missing := rows.table.cells(j).picks < 0).any():
+        with rows.names.blame(j):
+            is_missing = rows.meant(j, requests[j]).cells.picks < 0
+        if is_missing.any():
             result[j] = depends_on_class(is_missing, rows.seen, rows.classes, n_columns)
     return result
 
 
 def _small_integer_columns(
-    tally: IntegerTally, requests: Sequence[Request], planner: Planner
+    tally: IntegerTally, requests: Sequence[Request], planner: Planner, total: float
 ) -> dict[int, Column]:
     """Learn the columns of plain labels in one pass. Equal columns share one object."""
-    shared: dict[tuple[int, bytes, bool], Column] = {}
+    shared: dict[tuple[int, bytes, bool, float], Column] = {}
+    shares_missing = np.abs(1 - tally.counts.sum(axis=1) / total).round(2).tolist()
     columns = {}
     # What a plan makes of a few values that all repeat does not depend on their counts.
     repeats = np.where(tally.counts > 0, tally.counts, 2).min(axis=1, initial=2) >= 2
     for j, (request, present) in enumerate(zip(requests, tally.counts > 0)):
         if request.declared is not None or request.treatment == "bins":
             continue
-        key = (id(request), present.tobytes(), tally.has_missing[j])
+        key = (id(request), present.tobytes(), tally.has_missing[j], shares_missing[j])
         if (column := shared.get(key) if repeats[j] else None) is None:
             counts = tally.counts[j, present]
             of_column = Tally(tally.values[present], counts[:, None], counts, tally.has_missing[j])
+            of_column = of_column._replace(share_missing=shares_missing[j])
             column = column_of(planner.plan_column(request, of_column), request, of_column)
         is_plain = column.edges is None and not len(column.pooled)
         if is_plain and not placeholder_note(
@@ -182,15 +206,14 @@ def _revise_plans(
     """Return the plans that change once the columns are looked at together."""
 
     def codes(j: int, plan: Plan) -> Codes:
-        values = rows.values(j, requests[j])
-        column = replace(column_of(plan, requests[j], values.tally), form=values.form)
-        return column.codes_of(rows.table.cells(j))
+        column = column_of(plan, requests[j], rows.tally(j, requests[j]))
+        return column.codes_of(rows.meant(j, requests[j]).cells)
 
     return planner.revise(
         FirstReading(
             requests,
             encoder.columns,
-            tally=lambda j: rows.values(j, requests[j]).tally,
+            tally=lambda j: rows.tally(j, requests[j]),
             codes=codes,
             sample=lambda: rows.with_classes(encoder),
         )

@@ -33,7 +33,7 @@ from .._model import (
     affordable_levels,
 )
 from .._tables import ORDERED_KINDS
-from .columns import DENSE, FEWEST_BINS, Plan, Tally
+from .columns import DENSE, FEWEST_BINS, FREQUENT, Plan, Tally
 from .options import Request
 
 _FINE_BINS = 128  # for a column's own effect on a target; its basis takes time in their cube
@@ -100,8 +100,8 @@ class Planner:
         most, n_labels = self.max_categories or self.most_labels, len(tally.values)
         if self.capacity.target == "effect":
             most = max(self._sure_levels, _FINE_LABELS)
-        needs_pool = self.capacity.has_more_rows or tally.share_seen_once > _IDENTIFYING
-        if n_labels > self._sure_levels and needs_pool:
+        is_identifier = n_labels >= FREQUENT and tally.share_seen_once > _IDENTIFYING
+        if is_identifier or (n_labels > self._sure_levels and self.capacity.has_more_rows):
             most = min(most, n_labels - 1)  # which pools all that are seen once
         return Plan(n_bins=0, n_apart=most)
 

@@ -29,7 +29,7 @@ from .._encoding import (
 from .._kernels import Array, Codes, Counts, Mask, Weights
 from .._model import MAX_ORDERED, SURE_LEVELS
 from .._tables import Table, brief, objects, read_cells
-from .columns import Tally, learn_column, tally_cells, values_of
+from .columns import Tally, learn_column, read_as_meant, tally_cells
 from .options import Request
 from .plan import Planner
 
@@ -65,7 +65,7 @@ def add_batch_to_columns(
         if columns[j] is not old and (recoding := _recoding(old, columns[j], request, batch)):
             recodings[j] = recoding
     warn_of(notes)
-    return replace(encoder, columns=columns), recodings
+    return encoder.with_columns(columns), recodings
 
 
 def _update_bins(
@@ -90,9 +90,9 @@ def _update_bins(
             within_bin=mix_densities(old.within_bin, counts[: len(old.labels)], within_bin, added),
         )
         if len(off_grid := batch.values[_is_off_grid(old, batch.values)]):
-            return new, (
-                f"{off_grid[0]} lies between the values that the first call could record, so "
-                "probabilities no longer sum to 1; start the stream with values as fine as these"
+            raise ValueError(
+                f"{off_grid[0]} lies between the values that the first call could record; round "
+                "it, or start the stream with values as fine as these"
             )
     outside = weights[(batch.values < old.edges[0]) | (batch.values > old.edges[-1])].sum()
     if outside < max(_FEWEST_OUTSIDE, _OUTGROWN * weights.sum()):
@@ -123,12 +123,11 @@ def _update_labels(
     is_new = places < 0
     has_missing = batch.has_missing or (old.missing_is_level and request.missing_is_level)
     if request.fixes_labels:
-        new = replace(
-            old, missing_is_level=old.missing_is_level or (request.missing_is_level and has_missing)
-        )
-        undeclared = brief(objects(batch.values[is_new]), 5)
-        warning = f"{undeclared} are not among the declared categories=, and count as missing"
-        return new, warning if is_new.any() else None
+        if is_new.any():
+            undeclared = brief(objects(batch.values[is_new]), 5)
+            raise ValueError(f"it holds {undeclared}, which are not among its declared categories")
+        gains_level = request.missing_is_level and has_missing
+        return replace(old, missing_is_level=old.missing_is_level or gains_level), None
     gains_missing_level = request.missing_is_level and has_missing and not old.missing_is_level
     if not (is_new.any() or len(old.pooled) or gains_missing_level):
         return old, None
@@ -136,24 +135,32 @@ def _update_labels(
     n_labels = len(old.labels)
     old_weights = np.append(counts[:n_labels], counts[n_labels : n_labels + 1].sum() * old.shares)
     old_weights += np.bincount(places[~is_new], weights[~is_new], len(old_weights))
-    values = _join_values(old.known, batch.values[is_new])
+    named = old.labels if old.n_pooled else old.known
+    old_weights, values = old_weights[: len(named)], _join_values(named, batch.values[is_new])
     declared = request.declared  # by a dtype, which may by now have other levels
     if declared is not None and (Column(declared.levels).find(values) < 0).any():
         request = request._replace(declared=declared._replace(levels=values))
     cells = read_cells(values)
     cells = cells._replace(picks=np.append(cells.picks, -1), zone=old.zone or batch.zone)
     stream_weights = np.concatenate([old_weights, weights[is_new], [has_missing]])
-    read = values_of(request, cells, stream_weights, stream_weights, None)
-    plan = planner.plan_column(request, read.tally)
+    # A column of labels stays one, whatever later labels look like.
+    is_text = len(old.known) and not old.is_numeric
+    meant = read_as_meant(
+        request._replace(treatment="labels") if is_text else request, cells, stream_weights
+    )
+    tally = tally_cells(meant.cells, stream_weights, stream_weights)._replace(n_pooled=old.n_pooled)
+    plan = planner.plan_column(request, tally)
     if (
         old.is_numeric
         and len(old.labels) > SURE_LEVELS
         and plan.n_bins
         and not planner.max_categories
     ):
-        plan = planner.plan_by_value(request, read.tally, min(planner.most_labels, MAX_ORDERED))
-    new, note = learn_column(plan, request, read, planner.max_categories or SURE_LEVELS)
-    return replace(new, form=new.form or old.form), note if is_new.any() else None
+        plan = planner.plan_by_value(request, tally, min(planner.most_labels, MAX_ORDERED))
+    new, note = learn_column(plan, request, tally, meant)
+    share_unread = old.share_unread if len(old.known) else new.share_unread
+    new = replace(new, form=new.form or old.form, share_unread=share_unread)
+    return new, note if is_new.any() else None
 
 
 def _join_values(old: Array, new: Array) -> Array:
@@ -167,7 +174,7 @@ def _join_values(old: Array, new: Array) -> Array:
 def _recoding(old: Column, new: Column, request: Request, batch: Tally) -> Recoding | None:
     """Follow each old label to its new level. Return None if no level has moved.
 
-    The old pool is divided among the new levels by its labels' shares.
+    A pool that lists its labels is divided among the new levels by their shares.
     """
     shares = np.zeros((old.n_levels, new.n_levels))
 

@@ -8,9 +8,17 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import column_or_1d
 
-from .._encoding import FEW_VALUES, quantile_bins, warn_of
+from .._encoding import FEW_VALUES, quantile_bins
 from .._kernels import CODE, Array, Codes, Positions, Weights
-from .._tables import ORDERED_KINDS, Names, among_labels, brief, objects, read_vector
+from .._tables import (
+    ORDERED_KINDS,
+    Names,
+    brief,
+    case_twins,
+    objects,
+    read_vector,
+    with_one_spelling,
+)
 from .columns import DENSE, FREQUENT
 
 MAX_CLASSES = 1_500
@@ -30,11 +38,12 @@ def read_target(
         raise ValueError(f"y must be a 1d array, a list or a Series, got {type(y).__name__}.")
     y = as_vector(y)
     with Names(["y"], 1).blame(0):
-        values, picks, _ = read_vector(y)
-    if len(picks) != len(weights):
+        cells = read_vector(y)
+    if len(cells.picks) != len(weights):
         raise ValueError(
-            f"X and y have inconsistent numbers of samples: {len(weights)} and {len(picks)}."
+            f"X and y have inconsistent numbers of samples: {len(weights)} and {len(cells.picks)}."
         )
+    values, picks, _ = with_one_spelling(cells, weights)
     if (unlabelled := (picks < 0) & (weights > 0)).any():
         raise ValueError(
             f"Input y contains NaN or another missing value, first in row {unlabelled.argmax()}. "
@@ -51,8 +60,11 @@ def read_target(
             f"y has {len(classes):,} classes, and the limit is {MAX_CLASSES:,}. Merge rare "
             "classes or, to select columns for a number, use target_type='numeric'."
         )
-    if note := among_labels(classes, many=False, meant_as_labels=True):
-        warn_of({"y": note})
+    if twins := case_twins(classes):
+        raise ValueError(
+            f"y has the classes {twins[0]!r} and {twins[1]!r}, which differ only in case or in a "
+            "full stop. Spell them alike or, if they are two, give them other names."
+        )
     # Predictions come in y's own dtype.
     dtype = getattr(y, "dtype", None)
     keep = isinstance(dtype, np.dtype) and dtype.kind != "O"

@@ -3,20 +3,11 @@
 from .cells import ORDERED_KINDS, Cells, join_cells, objects, read_cells, reindex
 from .containers import as_output, build_table, read_table, read_vector
 from .integers import Integers, IntegerTally, as_integers, tally_integers
-from .lookalikes import among_labels, among_new_labels, in_only_name
 from .names import Names, brief, is_collection
 from .object_forms import PeriodForm, TimeForm
-from .table import Schema, Table
-from .text import (
-    AmbiguousTextError,
-    Form,
-    Reading,
-    TextForm,
-    best_reading,
-    ordered_values_in,
-    read_as,
-    unparsed_note,
-)
+from .spellings import Spellings, case_twins, tidy, with_one_spelling, without_twins
+from .table import Schema, Table, with_only_levels
+from .text import Form, TextForm, is_plain_stray, read_later_column, read_training_column
 from .text_dates import DateForm, offset_in
 from .text_numbers import NEGATIVES, NOTATIONS, NumberForm
 from .weights import (
@@ -30,7 +21,6 @@ __all__ = [
     "NEGATIVES",
     "NOTATIONS",
     "ORDERED_KINDS",
-    "AmbiguousTextError",
     "Cells",
     "DateForm",
     "Form",
@@ -39,36 +29,37 @@ __all__ = [
     "Names",
     "NumberForm",
     "PeriodForm",
-    "Reading",
     "Schema",
+    "Spellings",
     "Table",
     "TextForm",
     "TimeForm",
-    "among_labels",
-    "among_new_labels",
     "are_whole",
     "as_frequencies",
     "as_integers",
     "as_output",
-    "best_reading",
     "brief",
     "build_table",
+    "case_twins",
     "check_weights",
-    "in_only_name",
     "is_collection",
+    "is_plain_stray",
     "join_cells",
     "local_times",
     "named_zone",
     "objects",
     "offset_in",
-    "ordered_values_in",
-    "read_as",
     "read_cells",
+    "read_later_column",
     "read_table",
+    "read_training_column",
     "read_vector",
     "reindex",
     "tally_integers",
-    "unparsed_note",
+    "tidy",
     "utc_times",
+    "with_one_spelling",
+    "with_only_levels",
+    "without_twins",
     "zone_name",
 ]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy, deepcopy
 from functools import cached_property
 from typing import Any
 
@@ -61,6 +62,12 @@ class Table(ABC):
             if self.n_rows * self.n_columns <= CACHED_CELLS and not sparse.issparse(self.data):
                 self._whole_columns[column] = whole
         return whole
+
+    def reading_as(self, columns: Mapping[int, Cells]) -> Table:
+        """Return a table whose `cells` gives some columns as they were read already."""
+        other = copy(self)
+        other._whole_columns = {**self._whole_columns, **columns}
+        return other
 
     @abstractmethod
     def _cells(self, column: int, rows: slice) -> Cells:
@@ -299,3 +306,18 @@ def level_order(trained: Schema, column: int, levels: Sequence[Any]) -> list[Any
     known = description.get("levels", description.get("arguments", {}).get("categories", ()))
     rank = {level: i for i, level in enumerate(objects(known))}
     return sorted(levels, key=rank.__getitem__) if rank.keys() >= set(levels) else list(levels)
+
+
+def with_only_levels(schema: Schema, labels: Mapping[int, Array]) -> Schema:
+    """Drop all but some labels from the levels that some columns' dtypes declare."""
+    result = deepcopy(schema) if labels else schema
+    for column, kept in labels.items():
+        description, wanted = result.get("dtypes", {column: None})[column], set(objects(kept))
+        if isinstance(description, dict) and "levels" in description:
+            levels = description["levels"]
+            description["levels"] = levels[[level in wanted for level in objects(levels)]]
+        elif isinstance(description, dict) and "categories" in (
+            own := description.get("arguments", {})
+        ):
+            own["categories"] = [level for level in own["categories"] if level in wanted]
+    return result

@@ -1,141 +1,161 @@
-"""Read a column of text as the numbers or dates that it holds."""
+"""Read a column of text as the numbers or dates that it holds.
+
+A text that cannot be read is a *stray* if it has no digit, as "?" or "N/A", and is then a missing
+value. One with a digit, as "<300", says something, so it is never dropped.
+"""
 
 from __future__ import annotations
 
 import datetime as dt
+import re
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._kernels import Array
-from .cells import ORDERED_KINDS, Cells, objects, read_cells
+from .cells import Cells, objects, read_cells
 from .names import brief
 from .object_forms import PeriodForm, TimeForm, object_form
-from .text_dates import DateForm, date_forms
-from .text_numbers import NumberForm, number_forms
+from .text_dates import DateForm, read_dates
+from .text_numbers import NumberForm, are_codes, read_numbers
 
 TextForm = NumberForm | DateForm
 Form = TextForm | TimeForm | PeriodForm
 
-_MOST_UNPARSED = 8  # distinct ones, as people have only a few ways to write "missing"
+_MOST_STRAYS = 8  # distinct ones, as people have only a few ways to write "missing"
+_PROBES = 100  # texts for a first look, so that free text is not read to the end
+#: Among a few numbers, any other word may be a level, as in 2, 4, "more".
+_PLAIN_STRAY = re.compile(
+    r"[-\u2013\u2014?.*]*|#[a-z/0]+[!?]|#?n[./]?a\.?|nan|nat|null|missing|unknown", re.I
+)
+_FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}  # as typed in East Asia
+_CODE = re.compile(
+    r"([A-Za-z]+[-/]?|[A-Z]+ )\d|\d+(\.\d+){2}|\d{19}"
+)  # as V57, 1.2.3 or a long key
 
 
 class Reading(NamedTuple):
-    """The result of reading distinct values in one form."""
+    """The result of reading distinct values."""
 
-    cells: Cells  # a pick for each value; -1 for an unparsed value
-    unparsed: list[Any]
+    cells: Cells  # a pick for each value; -1 for one that is blank or unread
+    unread: list[Any]
     form: Form
+    doubt: str | None = None  # what else the texts might mean
+
+    def of_cells(self, cells: Cells) -> Cells:
+        """Return the cells whose values were read."""
+        return self.cells._replace(picks=cells.per_cell(self.cells.picks, -1))
+
+    @property
+    def note(self) -> str | None:
+        """What the user should hear of."""
+        what = "numbers" if isinstance(self.form, NumberForm) else "dates or times"
+        return (
+            f"{brief(self.unread, 8)} are no {what}, and count as missing" if self.unread else None
+        )
 
 
-class AmbiguousTextError(ValueError):
-    """The cells can be read as numbers or dates only by a guess that might change them."""
+def read_training_column(values: Array, is_asked_for: bool, few: int) -> Reading | None:
+    """Read distinct objects, if they are times, periods, or numbers or dates as text.
 
-
-def read_as(values: Array, form: Form) -> Reading:
-    """Read distinct values. Those that are numbers or dates already stay as they are."""
-    if isinstance(form, TextForm):
-        kinds = (int, float, Decimal) if isinstance(form, NumberForm) else (dt.date, np.datetime64)
-        read: list[Any] = [
-            form.read(v) if isinstance(v, str) else v if isinstance(v, kinds) else None
-            for v in values
-        ]
-    else:
-        read = list(map(form.read, values))
-    unparsed = [value for value, result in zip(values, read) if result is None]
-    return Reading(read_cells(objects(read)), unparsed, form)
-
-
-def best_reading(values: Array, kinds: str = "fM") -> Reading | None:
-    """Read distinct values in the form that leaves fewest unparsed values, if any form reads some.
-
-    `kinds` has "f" to try numbers, and "M" to try dates.
-    """
-    texts = [value for value in values if isinstance(value, str)]
-    forms: list[Form] = [*date_forms(texts)] if "M" in kinds else []
-    if "f" in kinds:  # first, so that 3.2020 is a number
-        forms[:0] = number_forms(texts)
-    if not forms and len(texts) < len(values):  # the text is all unparsed values
-        is_date = any(isinstance(value, dt.date) for value in values)
-        forms = [DateForm("%Y-%m-%d") if is_date else NumberForm()]
-    readings = [read_as(values, form) for form in forms]
-    readings = [
-        r for r in readings if r.cells.values.dtype.kind in ORDERED_KINDS and len(r.cells.values)
-    ]
-    if not readings:
-        return None
-    best = min(readings, key=lambda reading: len(reading.unparsed))
-    for other in readings:
-        if type(other.form) is type(best.form) and len(other.unparsed) == len(best.unparsed):
-            _refuse_if_different(values, best, other)
-    return best
-
-
-def ordered_values_in(values: Array, is_asked_for: bool, fewest: int) -> Reading | None:
-    """Read a training column of objects, if they are times, periods, or numbers or dates as text.
-
-    Unless the user has asked for numbers, a reading must give every text back as it came.
+    Unless the user has asked for numbers, codes are left as labels, and so are a `few` numbers
+    among other words.
     """
     if values.dtype != object or not len(values):
         return None
     if form := object_form(values):
-        return read_as(values, form)
-    reading = _numbers_or_dates_in_text(values, 0 if is_asked_for else fewest)
-    if reading and isinstance(reading.form, NumberForm) and not is_asked_for:
-        _refuse_if_altered(values, reading.form)
-    return reading
+        return _read(values, "m", form)
+    for kind in "fM":  # numbers first, so that 3.2020 is one
+        probes = values[:: len(values) // _PROBES + 1]
+        n_read = np.count_nonzero(_read(probes, kind).cells.picks >= 0)
+        if not n_read or 2 * n_read < len(probes) - _MOST_STRAYS:
+            continue
+        reading = _read(values, kind)
+        if reading.cells.values.dtype != object and (
+            is_asked_for or _is_meant(values, reading, few)
+        ):
+            return _checked(reading)
+    return None
 
 
-def _refuse_if_altered(values: Array, form: NumberForm) -> None:
-    for text in values:
-        if isinstance(text, str) and form.alters(text):
-            raise AmbiguousTextError(
-                f"its text looks like numbers, but {text!r} would come back as "
-                f"{form.write(form.read(text))!r}; if they are numbers, convert the column or give "
-                "it in n_bins"
-            )
-
-
-def _numbers_or_dates_in_text(values: Array, fewest: int) -> Reading | None:
-    """Read a column, if it has more than `fewest` numbers or dates, and little else."""
-    most_unparsed = max(_MOST_UNPARSED, len(values) // 100)
-    if len(values) <= fewest:
-        return None
-    probes = values[:: max(len(values) // 100, 1)]
-    try:  # a quick look, so that free text is not read to the end
-        glance = best_reading(probes)
-        if glance is None or len(glance.unparsed) > most_unparsed:
-            return None
-    except AmbiguousTextError:
-        pass
-    reading = best_reading(values)
-    if (
-        reading is None
-        or len(reading.unparsed) > most_unparsed
-        or len(reading.cells.values) <= fewest
+def _is_meant(values: Array, reading: Reading, few: int) -> bool:
+    """Tell whether a column was meant to hold what a reading finds in it."""
+    unread = reading.unread + [value for value in values if isinstance(value, bool)]
+    if not all(isinstance(value, str) for value in unread):
+        return False
+    if sum(_CODE.match(text.strip()) is not None for text in unread) > 1:  # one may be a slip
+        return False
+    if isinstance(reading.form, NumberForm) and are_codes(
+        [v for v in values if isinstance(v, str)]
     ):
-        return None
+        return False
+    if len(reading.cells.values) <= few:
+        return all(map(is_plain_stray, unread))
+    n_strays = sum(not _says_something(text) for text in unread)
+    return n_strays <= max(_MOST_STRAYS, len(values) // 100) and 2 * len(unread) < len(values)
+
+
+def read_later_column(values: Array, kind: str, form: Form | None) -> Reading:
+    """Read distinct values for a column of some kind of dtype, which had a `form` in training."""
+    if form is None and kind in "iuf":  # which had no unit, and says nothing of a decimal mark
+        form = NumberForm(decimals=0)
+    return _checked(_read(values, kind, form))
+
+
+def _read(values: Array, kind: str, form: Form | None = None) -> Reading:
+    """Values that are numbers or dates already stay as they are."""
+    is_text = np.array([isinstance(value, str) for value in values], bool)
+    texts, doubt = [_narrow(text.strip()) for text in values[is_text]], None
+    read = np.full(len(values), None)
+    if isinstance(form, TimeForm | PeriodForm) or kind == "m":
+        own = form if isinstance(form, PeriodForm) else TimeForm()
+        return _reading(values, read_cells(objects(map(own.read, values))), own, None)
+    if kind == "M":
+        moments, form, doubt = read_dates(texts, form if isinstance(form, DateForm) else None)
+        if is_text.all():  # which spares a Python object for each
+            return _reading(values, read_cells(moments), form, doubt)
+        read[is_text] = objects(moments)
+        read[~is_text] = _only(values[~is_text], dt.date | np.datetime64)
+    else:
+        numbers, form, doubt = read_numbers(texts, form if isinstance(form, NumberForm) else None)
+        read[is_text] = objects(numbers)
+        read[~is_text] = _only(values[~is_text], int | float | Decimal)
+    return _reading(values, read_cells(read), form, doubt)
+
+
+def _narrow(text: str) -> str:
+    return text if text.isascii() else text.translate(_FULL_WIDTH)
+
+
+def _only(values: Array, kinds: Any) -> Array:
+    return objects(value if isinstance(value, kinds) else None for value in values)
+
+
+def _reading(values: Array, cells: Cells, form: Form, doubt: str | None) -> Reading:
+    unread = [v for v in values[cells.picks < 0] if not isinstance(v, str) or v.strip()]
+    return Reading(cells, unread, form, doubt)
+
+
+def _checked(reading: Reading) -> Reading:
+    """Refuse a reading that would guess, or drop a cell that says something."""
+    what = "numbers" if isinstance(reading.form, NumberForm) else "dates"
+    remedy = f"convert the column to {what} or, in a fit, give it in categorical_features"
+    if reading.doubt:
+        raise ValueError(
+            f"its text is ambiguous: {reading.doubt}, and no cell settles which; {remedy}"
+        )
+    if telling := list(filter(_says_something, reading.unread)):
+        raise ValueError(
+            f"it holds {what}, but {brief(telling, 3)} cannot be read as such; {remedy}"
+        )
     return reading
 
 
-def unparsed_note(reading: Reading) -> str:
-    """Say what was read, and what was not."""
-    if not isinstance(reading.form, TextForm):
-        return (
-            f"{brief(reading.unparsed, 8)} are of another type than in training, "
-            "and count as missing"
-        )
-    what = "numbers" if isinstance(reading.form, NumberForm) else "dates"
-    unparsed = f", and {brief(reading.unparsed, 8)} count as missing" if reading.unparsed else ""
-    return f"{what} held as text are read as {what}{unparsed}"
+def _says_something(value: Any) -> bool:
+    return isinstance(value, str) and any(map(str.isdigit, value)) and not is_plain_stray(value)
 
 
-def _refuse_if_different(values: Array, one: Reading, other: Reading) -> None:
-    for text, a, b in zip(values, one.cells.labels(), other.cells.labels()):
-        # A point alone is read as Python, and every CSV reader, would read it.
-        if a != b and not (isinstance(one.form, NumberForm) and not one.form.group):
-            raise AmbiguousTextError(
-                f"it is held as text that is ambiguous: {text!r} may mean {a} or {b}, and no "
-                "cell settles which; convert the column first"
-            )
+def is_plain_stray(value: Any) -> bool:
+    """Tell whether a value is a usual way to write that one is missing."""
+    return isinstance(value, str) and _PLAIN_STRAY.fullmatch(value.strip()) is not None

@@ -1,4 +1,7 @@
-"""Numbers written as text: with separators, a currency sign or a unit."""
+"""Numbers written as text: with separators, a currency sign or a unit.
+
+The one thing that a cell may not say is its decimal mark, and that is decided for the whole column.
+"""
 
 from __future__ import annotations
 
@@ -18,11 +21,12 @@ _PARTS = re.compile(
     r"(?P<suffix>\s?[^\d\s().,:][^\d().,:]{0,11}[23]?)?(?P<close>\)?)"
 )
 
-#: Besides "plain", "python" writes 5.0 and 1e-05 as a CSV file from pandas does.
+#: A fit takes the first of each. The others are of formats 4 and 5, where "python" writes 5.0.
 NOTATIONS = ("plain", "python", "e", "E")
 #: Around the prefix, and the digits with their suffix.
 NEGATIVES = ("-{}{}", "{}-{}", "({}{})", "\u2212{}{}", "{}\u2212{}")
 
+_MULTIPLES = ("k", "K", "M", "B", "bn", "mn")  # which a number without them does not have
 _GROUP = re.compile(r"[.,'\u2019\s]")
 
 
@@ -48,25 +52,8 @@ class NumberForm:
     notation: str = "plain"  # one of NOTATIONS
     negative: str = "-{}{}"  # one of NEGATIVES
 
-    def read(self, text: str) -> int | float | None:
-        """Return the number, or None for text of another form. The affixes may be left out."""
-        parts = _PARTS.fullmatch(text.strip())
-        if parts is None or (parts["sign"] == "(") != bool(parts["close"]):
-            return None
-        for name, affix in (("prefix", self.prefix), ("suffix", self.suffix)):
-            if parts[name] and parts[name].strip() != affix.strip():
-                return None
-        if (digits := _DIGITS[self.point].fullmatch(parts["digits"])) is None:
-            return None
-        sign = "-" if parts["sign"] not in ("", "+") or parts["late_sign"] else ""
-        whole = sign + (_GROUP.sub("", digits["whole"]) or "0")
-        if digits["fraction"] is None and digits["power"] is None:
-            return int(whole) if len(whole) <= 18 else None
-        number = float(f"{whole}.{digits['fraction'] or 0}{digits['power'] or ''}")
-        return number if math.isfinite(number) else None
-
     def write(self, number: Any) -> str:
-        """Undo `read`."""
+        """Return a number as text."""
         whole, _, fraction = self._plain(abs(number)).partition(".")
         if whole.isdigit():
             whole = f"{int(whole):,}".replace(",", self.group)
@@ -84,49 +71,95 @@ class NumberForm:
             return np.format_float_positional(size, trim="-")
         return f"{size:.{self.decimals}f}"
 
-    def alters(self, text: str) -> bool:
-        """Tell whether a text is read as a number that would be written otherwise."""
-        number = self.read(text)
-        if number is None:
-            return False
-        text = text.strip() if number else re.sub("[-\u2212()]", "", text.strip())  # as -0.00
-        return self.write(number) != text
+
+def read_numbers(
+    texts: Sequence[str], usual: NumberForm | None
+) -> tuple[list[int | float | None], NumberForm, str | None]:
+    """Return the numbers, with None for other texts; their form; and any doubt.
+
+    A currency or a unit may be left out, but not changed. Where no cell settles the decimal mark,
+    the `usual` form does.
+    """
+    matches = [_PARTS.fullmatch(text) for text in texts]
+    found = list(filter(None, matches))
+    prefix, suffix = _affix(found, "prefix", usual), _affix(found, "suffix", usual)
+    prefixes, suffixes = {prefix.strip(), ""}, {suffix.strip()}
+    suffixes.update([""] * (suffix.strip() not in _MULTIPLES))
+    matches = [
+        parts
+        if parts
+        and (parts["prefix"] or "").strip() in prefixes
+        and (parts["suffix"] or "").strip() in suffixes
+        and (parts["sign"] == "(") == bool(parts["close"])
+        else None
+        for parts in matches
+    ]
+    digits = [parts["digits"] for parts in matches if parts]
+    point, doubt = _decimal_mark(digits, bool(prefix or suffix), usual)
+    numbers = [parts and _number(parts, point) for parts in matches]
+
+    probes = list(filter(None, map(_DIGITS[point].fullmatch, digits[:: len(digits) // 500 + 1])))
+    group = next((mark[0] for own in probes if (mark := _GROUP.search(own["whole"]))), "")
+    lengths = {len(own.partition(point)[2]) for own in digits}
+    decimals = (
+        lengths.pop() if len(lengths) == 1 and not any(own["power"] for own in probes) else None
+    )
+    written = [
+        own * (2 * sum(bool(parts[name]) for parts in found) > len(found))
+        for name, own in (("prefix", prefix), ("suffix", suffix))
+    ]
+    return numbers, NumberForm(written[0], written[1], point, group, decimals), doubt
 
 
-def is_number(text: str) -> bool:
-    """Tell whether a text is a number in some form, with no unit but a currency or a percentage."""
-    parts = _PARTS.fullmatch(text)
-    if parts is None or not any(digits.fullmatch(parts["digits"]) for digits in _DIGITS.values()):
+def _affix(found: Sequence[re.Match[str]], name: str, usual: NumberForm | None) -> str:
+    """Return the column's prefix or suffix. A unit must be on most cells, and a currency on any."""
+    if usual and (own := getattr(usual, name)):
+        return own
+    affix, times = (
+        Counter(filter(None, (parts[name] for parts in found))).most_common(1) or [("", 0)]
+    )[0]
+    changes_scale = usual is not None and affix.strip() in ("%", *_MULTIPLES)
+    is_unit = 2 * times > len(found) and not changes_scale
+    return affix if is_unit or re.fullmatch(rf"\s?({_CURRENCY})\s?", affix) else ""
+
+
+def _decimal_mark(
+    digits: Sequence[str], has_affix: bool, usual: NumberForm | None
+) -> tuple[str, str | None]:
+    """Take the mark under which most of some digits can be read. Return any doubt too."""
+    marked = [own for own in digits if "." in own or "," in own]
+    n_point, n_comma = (sum(map(bool, map(_DIGITS[mark].fullmatch, marked))) for mark in ".,")
+    if n_point != n_comma or not n_point:
+        return (usual.point if usual and not marked else ".,"[n_comma > n_point]), None
+    if usual and (usual.group or usual.decimals != 0):
+        return usual.point, None
+    # Each has three digits after its mark. Fractions that may be left out would vary in length.
+    example, has_whole = marked[0], len(marked) < len(digits)
+    if "," not in example:  # a point is read as every CSV reader would read it
+        return ".,"[has_whole and has_affix], None
+    return ".", None if has_whole else f"{example!r} may have a decimal comma or a thousands one"
+
+
+def _number(parts: re.Match[str], point: str) -> int | float | None:
+    if (digits := _DIGITS[point].fullmatch(parts["digits"])) is None:
+        return None
+    sign = "-" if parts["sign"] not in ("", "+") or parts["late_sign"] else ""
+    whole = sign + (_GROUP.sub("", digits["whole"]) or "0")
+    if digits["fraction"] is None and digits["power"] is None:
+        return int(whole) if len(whole) <= 18 else None
+    number = float(f"{whole}.{digits['fraction'] or 0}{digits['power'] or ''}")
+    return number if math.isfinite(number) else None
+
+
+def are_codes(texts: Sequence[str]) -> bool:
+    """Tell numbers in looks only: with leading zeros, dialling codes, and versions such as 3.10."""
+    texts = [text.strip() for text in texts if any(map(str.isdigit, text))]
+    if any(re.match(r"0\d", text) for text in texts):
+        return True
+    if texts and all(re.fullmatch(r"\+\d+", text) for text in texts):
+        return True
+    if not all(re.fullmatch(r"\d+(\.(0|[1-9]\d*))?", text) for text in texts):
         return False
-    return re.fullmatch(f"%|{_CURRENCY}|", (parts["suffix"] or "").strip()) is not None
-
-
-def number_forms(texts: Sequence[str]) -> list[NumberForm]:
-    """Propose a form for each decimal mark, with the commonest affixes. Codes get none."""
-    matches = [parts for text in texts if (parts := _PARTS.fullmatch(text.strip()))]
-    if not matches or any(re.match("0[0-9]", parts["digits"]) for parts in matches):
-        return []
-    affixes = Counter((parts["prefix"] or "", parts["suffix"] or "") for parts in matches)
-    prefix, suffix = affixes.most_common(1)[0][0]
-    forms, probes = [], _telling(matches)
-    for point, pattern in _DIGITS.items():
-        read = [digits for parts in matches if (digits := pattern.fullmatch(parts["digits"]))]
-        group = next((mark[0] for digits in read if (mark := _GROUP.search(digits["whole"]))), "")
-        lengths = {len(digits["fraction"] or "") for digits in read}
-        decimals = lengths.pop() if len(lengths) == 1 else None
-        styles = [
-            NumberForm(prefix, suffix, point, group, decimals, notation, negative)
-            for notation in NOTATIONS
-            for negative in NEGATIVES
-        ]
-        forms.append(min(styles, key=lambda form: sum(map(form.alters, probes))))
-    return forms
-
-
-def _telling(matches: Sequence[re.Match[str]]) -> list[str]:
-    """Return a few texts of each kind that tells one style from another."""
-    by_kind = {
-        (m["sign"], m["late_sign"], m["digits"][-2:] in (".0", ",0"), "e" in m["digits"]): m[0]
-        for m in matches
-    }
-    return [*by_kind.values(), *(m[0] for m in matches[:: len(matches) // 8 + 1])]
+    fractions = {text.partition(".")[2] for text in texts} - {"", "0"}
+    shortest = min(map(len, fractions), default=0)
+    return any(own.endswith("0") and len(own) > shortest for own in fractions)

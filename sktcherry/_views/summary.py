@@ -103,10 +103,11 @@ def _describe(column: Column) -> list[str]:
         if len(edges) > _SHOWN_EDGES:
             edges[3:-3] = ["..."]
         return [f"{len(column.labels)} bins{notes}", " | ".join(edges)]
-    labels = objects(column.write(column.labels[:_SHOWN_LABELS]))
+    labels = objects(column.write(column.labels[: 0 if column.withholds else _SHOWN_LABELS]))
     shown = [repr(label) if isinstance(label, str) else printable(label) for label in labels]
-    shown += ["..."] * (len(column.labels) > _SHOWN_LABELS)
-    pool = f" + {len(column.pooled)} pooled" * bool(len(column.pooled))
+    shown += ["..."] * (len(column.labels) > len(shown))
+    notes += ", like identifiers" * (column.withholds and len(column.labels) > 0)
+    pool = f" + {column.n_pooled or len(column.pooled)} pooled" * bool(len(column.pooled))
     kind = "ordered values" if column.n_ordered else "labels"
     notes += ", like codes" * (column.order == FAILS)
     return [f"{len(column.labels)} {kind}{pool}{notes}", ", ".join(shown)]
@@ -133,7 +134,7 @@ def component_marks(fitted: Fitted) -> list[list[str]]:
 
 def _contrast(column: Column, within: Array, overall: Array) -> list[str]:
     """Compare medians, or else the shares of the label that the component most favours."""
-    labels = objects(column.categories)
+    labels = objects([column.other] * column.n_levels if column.withholds else column.categories)
     if column.is_averaged:
         running = [shares[: len(column.labels)].cumsum() for shares in (within, overall)]
         medians = [labels[np.searchsorted(sums, sums[-1] / 2)] for sums in running]

@@ -273,3 +273,13 @@ def test_a_collection_that_is_all_in_the_sample_keeps_its_labels_seen_once():
     X = np.array([f"w{i}" for i in [*range(100), *range(50), *range(50)]], object)[:, None]
     model = TCherryJunctionTree().fit(da.from_array(X, chunks=50))
     assert len(model.categories_[0]) == 100
+
+
+def test_a_lazy_imputer_declares_the_type_that_every_partition_has():
+    kinds = np.arange(60) % 3
+    imputer = TCherryImputer().fit(pd.DataFrame({"n": kinds + 0.5, "kind": kinds}))
+    X = pd.DataFrame({"n": pd.Series(kinds, dtype="Int64").mask(np.arange(60) < 5), "kind": kinds})
+    filled = imputer.transform(dd.from_pandas(X, 2))
+    for partition in filled.partitions:
+        pd.testing.assert_series_equal(partition.compute().dtypes, filled.dtypes)
+    pd.testing.assert_frame_equal(filled.compute(), imputer.transform(X))

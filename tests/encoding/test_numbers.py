@@ -1,5 +1,3 @@
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -186,20 +184,6 @@ def test_bins_can_be_given_by_column(spending):
 def test_bad_edges_are_named(spending, edges, message):
     with pytest.raises(ValueError, match=message):
         TCherryJunctionTree(bin_edges=edges).fit(spending)
-
-
-@pytest.mark.parametrize("n_names", [30, 200])
-def test_identifiers_are_handed_out_only_with_a_warning(n_names):
-    X = pd.DataFrame(
-        {"name": [f"Patient {i}" for i in range(n_names)], "sex": ["f", "m"] * (n_names // 2)}
-    )
-    model = TCherryJunctionTree().fit(X)
-    for call in (model.sample, lambda: model.impute(X.assign(name=None))):
-        with pytest.warns(UserWarning, match=r"\['name'\] look like identifiers"):
-            call()
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        model.impute(X.assign(sex=None))
 
 
 def test_a_gulf_between_two_groups_gets_hardly_any_probability(rng):

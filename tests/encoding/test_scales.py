@@ -1,7 +1,5 @@
 """Numbers of any size keep their digits, their sign and their order."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -53,14 +51,6 @@ def test_numeric_categories_follow_their_declared_order():
     assert model.query("rank").quantile(0.05) == 3
 
 
-@pytest.mark.parametrize("shuffled", [False, True])
-def test_a_row_of_totals_is_named(rng, shuffled):
-    X = rng.integers(1, 90, (60, 2))
-    TCherryJunctionTree().fit(X)
-    with pytest.warns(UserWarning, match=f"row {7 if shuffled else 60} is the sum of the others"):
-        TCherryJunctionTree().fit(np.insert(X, 7 if shuffled else 60, X.sum(axis=0), axis=0))
-
-
 @pytest.mark.parametrize("dtype", [np.int8, np.uint8, np.int16, np.int64])
 def test_whole_numbers_at_the_ends_of_their_type_do_not_overflow(rng, dtype):
     limits = np.iinfo(dtype)
@@ -69,13 +59,3 @@ def test_whole_numbers_at_the_ends_of_their_type_do_not_overflow(rng, dtype):
     model = TCherryJunctionTree(alpha=0).fit(X)
     shares = [np.mean(value == X) for value in values]
     np.testing.assert_allclose(np.exp(model.score_samples(values[:, None])), shares)
-
-
-def test_a_total_in_one_column_alone_is_named_only_in_the_last_row(rng):
-    amounts = rng.uniform(1, 9, 60).round(2)
-    X = np.append(amounts, amounts.sum())[:, None]
-    with pytest.warns(UserWarning, match="row 60 is the sum of the others"):
-        TCherryJunctionTree().fit(X)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        TCherryJunctionTree().fit(np.roll(X, 1))

@@ -11,11 +11,11 @@ from scipy.stats import chisquare
 from sktcherry import TCherryJunctionTree, TCherryMixture
 
 SIZES = pd.CategoricalDtype(["small", "medium", "large"], ordered=True)
-PLANS = list("abcde")
+PLANS = ["<other>", "b", "c", "d"]  # "a" and "e" are pooled
 
 # Each with the likelihood that it gives a row.
 EVIDENCE = [
-    ({"plan": ["a", "e"]}, lambda g: g.plan.isin(["a", "e"])),
+    ({"plan": ["c", "<other>"]}, lambda g: g.plan.isin(["c", "<other>"])),
     (
         {"plan": {"d": 0.2, "b": 0.9}, "size": {"small"}},
         lambda g: g.plan.map({"d": 0.2, "b": 0.9}).fillna(0) * (g["size"] == "small"),
@@ -24,7 +24,7 @@ EVIDENCE = [
         {"age": slice(40.5, 61), "size": slice("medium", None)},
         lambda g: g.age.between(41, 61) & (g["size"] != "small"),
     ),
-    ({"age": pd.Interval(30, 33), "plan": "a"}, lambda g: g.age.between(31, 33) & (g.plan == "a")),
+    ({"age": pd.Interval(30, 33), "plan": "c"}, lambda g: g.age.between(31, 33) & (g.plan == "c")),
     ({"age": pd.Interval(30, 33, "left")}, lambda g: g.age.between(30, 32)),
     (
         {"age": [25, 26, 70], "visits": slice(None, 1.5)},
@@ -47,7 +47,7 @@ def case(request):
     X = pd.DataFrame(
         {
             "age": age,
-            "plan": np.array(PLANS)[plan],
+            "plan": np.array([*"abcde"])[plan],
             "size": size,
             "visits": rng.binomial(2, 0.1 + plan / 6),
         }
@@ -72,8 +72,8 @@ def test_answers_agree_with_the_enumerated_joint(case, evidence, likelihood):
     weights = p * likelihood(grid).to_numpy(float)
     assert model.probability(evidence) == pytest.approx(weights.sum(), rel=1e-9)
     weights /= weights.sum()
-    event = {"plan": ["b", "e"], "age": slice(32, None)}
-    expected = weights[grid.plan.isin(["b", "e"]) & (grid.age >= 32)].sum()
+    event = {"plan": ["b", "<other>"], "age": slice(32, None)}
+    expected = weights[grid.plan.isin(["b", "<other>"]) & (grid.age >= 32)].sum()
     assert model.probability(event, given=evidence) == pytest.approx(expected, abs=1e-9)
     by_size = [weights[grid["size"] == size].sum() for size in SIZES.categories]
     np.testing.assert_allclose(model.query("size", evidence).values, by_size, atol=1e-9)
@@ -82,7 +82,8 @@ def test_answers_agree_with_the_enumerated_joint(case, evidence, likelihood):
     shares = [0.1, 0.5, 0.97]
     assert ages.quantile(shares).tolist() == (np.searchsorted(by_age, shares) - 20).tolist()
     best = (grid == pd.Series(model.most_probable(evidence))).all(axis=1)
-    assert weights[best].sum() > weights.max() * (
+    peaks = weights / np.where(grid.plan == "<other>", 2, 1)  # of one of its labels
+    assert peaks[best].sum() > peaks.max() * (
         0.8 if isinstance(model, TCherryMixture) else 1 - 1e-9
     )
 
@@ -115,7 +116,7 @@ def test_open_ranges_cover_the_tails(case):
     ("evidence", "message"),
     [
         ({"plan": []}, "'plan'.*empty"),
-        ({"plan": {"a": 0}}, "'plan'.*empty"),
+        ({"plan": {"b": 0}}, "'plan'.*empty"),
         ({"age": slice(3.2, 3.8)}, "'age'.*impossible"),
         ({"visits": slice(7, None)}, "'visits'.*impossible"),
         ({"age": slice(60, 30)}, "'age'.*reversed"),
@@ -123,8 +124,8 @@ def test_open_ranges_cover_the_tails(case):
         ({"plan": slice("a", "c")}, "'plan'.*no order"),
         ({"age": slice(1, 9, 2)}, "'age'.*no step"),
         ({"age": slice(dt.date(2020, 1, 1), None)}, "'age'.*same kind"),
-        ({"plan": ["a", "z"]}, "'plan'.*'z' is unknown"),
-        ({"plan": {"a": -1}}, "'plan'.*at least 0"),
+        ({"plan": ["b", "z"]}, "'plan'.*'z' is unknown"),
+        ({"plan": {"b": -1}}, "'plan'.*at least 0"),
     ],
 )
 def test_bad_evidence_names_the_column(case, evidence, message):

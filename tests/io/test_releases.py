@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
@@ -17,13 +18,21 @@ MODELS = sorted(path for path in FOLDER.glob("*/*") if path.suffix != ".json")
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
+def without_identifiers(texts):
+    """No model hands them out any more. Those in whole rows are masked, and not those in lists."""
+    return [
+        re.sub(r"\bu\d+-\d+|<other>", "", row) if isinstance(row, str) else row for row in texts
+    ]
+
+
 def assert_answers(model, path):
     """A later release may answer more questions."""
     expected = json.loads(path.with_suffix(".json").read_text())
     got = answers(model, path.name.split("-")[0])
     for name, numbers in expected["numbers"].items():
         np.testing.assert_allclose(got["numbers"][name], numbers, 1e-10, 1e-12, err_msg=name)
-    assert {name: got["texts"][name] for name in expected["texts"]} == expected["texts"]
+    for name, texts in expected["texts"].items():
+        assert without_identifiers(got["texts"][name]) == without_identifiers(texts), name
 
 
 @pytest.mark.parametrize("path", MODELS, ids=lambda path: f"{path.parent.name}-{path.name}")

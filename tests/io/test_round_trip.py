@@ -25,6 +25,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 METHODS = "score_samples", "predict_proba", "decision_function", "transform", "impute", "surprise"
 #: They serve only while a fit or a query runs, or only in a model of an earlier release.
 NOT_KEPT = {"held_out", "bag_sizes", "has_converged", "unnormalized", "draws_by_position"}
+NOT_KEPT |= {"expects_gaps", "notation", "negative"}  # the last two come from older formats
 
 
 def table(seed, n=300):
@@ -46,6 +47,7 @@ def table(seed, n=300):
             "month": pd.period_range("2001-01", periods=90, freq="M")[rng.integers(90, size=n)],
             "size": pd.cut(z[7], [-9, -1, 1, 9], labels=["S", "M", "L"]),
             "user": [f"u{i}" for i in range(n)],
+            "key": pd.Categorical(range(n)),
             "flag": np.where(z[8] > 1, None, z[9] > 0),
         }
     )

@@ -39,20 +39,12 @@ def test_new_labels_get_levels(handle_missing):
     np.testing.assert_allclose(stream.predict_proba(X), whole.predict_proba(X), atol=0.01)
 
 
-def test_an_undeclared_label_is_a_gap_with_a_warning():
-    model = TCherryJunctionTree(1, alpha=0, categories={0: ["a"]}).partial_fit([["a", 0], ["a", 1]])
-    with pytest.warns(UserWarning, match=r"column 0, \['b'\] are not among the declared"):
-        model.partial_fit([["b", 1], [None, 1]])
-    np.testing.assert_allclose(model.query(1).values, [0.25, 0.75])
-
-
-def test_pooled_labels_keep_their_counts_and_can_earn_a_level():
+def test_a_pooled_label_can_earn_a_level():
     X = [[label] for label in "aaabbbcd" + "c" * 8 + "abdefccc"]
     model = streamed(X, 8, max_categories=3, alpha=0)
     assert model.categories_[0].tolist() == ["a", "c", "<other>"]
-    np.testing.assert_allclose(
-        model.predict_proba([[v] for v in "abcdef"]) * 24, [4, 4, 12, 2, 1, 1]
-    )
+    # The first "c" was pooled, and stays there.
+    np.testing.assert_allclose(model.query(0).values * 24, [4, 11, 9])
 
 
 @pytest.mark.parametrize(("size", "backlog"), [(20, 1 << 17), (1000, 1 << 17), (500, 0)])
@@ -128,12 +120,6 @@ def test_later_weights_keep_the_unit_of_the_first_batch(unit):
     stream = pickle.loads(pickle.dumps(stream))
     stream.partial_fit([["b"]] * 50, sample_weight=[unit / 49] * 50)
     assert stream.probability({0: "b"}) == pytest.approx(0.02)
-
-
-def test_a_batch_with_more_decimals_is_named(rng):
-    stream = TCherryJunctionTree().partial_fit(rng.integers(300, size=(300, 1)) * 1.0)
-    with pytest.warns(UserWarning, match="no longer sum to 1"):
-        stream.partial_fit(rng.integers(3000, size=(300, 1)) / 10)
 
 
 def test_a_batch_without_weights_leaves_the_unit_of_later_weights():

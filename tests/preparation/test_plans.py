@@ -120,3 +120,13 @@ def test_the_holes_of_a_grid_get_levels_only_if_they_are_few(values, n_levels):
     seen = np.full(len(values), 5.0)
     tally = Tally(np.array(values), seen[:, None], seen, has_missing=False)
     assert len(tally.on_whole_grid(most=100).values) == n_levels
+
+
+@pytest.mark.parametrize("how", ["weights", "copies"])
+def test_balancing_a_narrow_table_makes_no_noise_certain(rng, how):
+    X = rng.integers(60, size=(1000, 3))
+    y = rng.random(1000) < 0.002 * X[:, 0]
+    times = np.where(y, 15, 1)
+    rows = np.arange(1000).repeat(times if how == "copies" else 1)
+    model = TCherryClassifier().fit(X[rows], y[rows], times / 1.9 if how == "weights" else None)
+    assert model.informative_features_.tolist() == [0]

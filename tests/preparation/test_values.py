@@ -97,40 +97,59 @@ def test_unseen_labels(table, old, new):
         TCherryJunctionTree(handle_unknown="error").fit(X).score(rows)
 
 
-@pytest.mark.parametrize(
-    ("labels", "cause"),
-    [
-        (["Yes", "yes", "no"], "case or outer spaces"),
-        (["yes ", "yes", "no"], "case or outer spaces"),
-        (["1,5", "2,25", "3"], "numbers such as '1,5' are held as text"),
-        (["12", 12, 13], "held as text"),
-        (["1.5", "2.5", "#DIV/0!"], "because of '#DIV/0!'"),
-        (["New York", "New\xa0York"], "invisibly"),
-        (["é", "e\u0301"], "invisibly"),
-        (["a", " "], "nothing but spaces"),
-    ],
-)
-def test_lookalikes_are_kept_apart_with_one_warning(labels, cause):
-    with pytest.warns(UserWarning, match=f"column 'a'.*{cause}") as caught:
-        model = TCherryJunctionTree().fit(pd.DataFrame({"a": labels}))
+@pytest.mark.parametrize("twins", [["AA", "Aa"], ["Inc", "Inc."]])
+def test_twins_in_case_are_kept_apart_with_one_warning_and_refused_as_classes(twins):
+    with pytest.warns(UserWarning, match="column 'a'.*only in case") as caught:
+        model = TCherryJunctionTree().fit(pd.DataFrame({"a": twins}))
     assert len(caught) == 1
-    assert set(model.categories_[0]) == set(labels)
+    assert model.categories_[0].tolist() == twins
+    with pytest.raises(ValueError, match="only in case"):
+        TCherryClassifier().fit([[0], [1]], twins)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("dtype", [object, "category"])
+@pytest.mark.parametrize(
+    "twin", ["São Paulo ", "São\xa0Paulo", "Sa\u0303o Paulo", "\ufeffSão Paulo"]
+)
+def test_spaces_and_unicode_forms_make_no_label(twin, dtype):
+    towns = ["São Paulo", "São Paulo", "Lima"]
+    typed, clean = (
+        pd.DataFrame({"town": [*towns, *more]}, dtype=dtype)
+        for more in ([twin, " "], [towns[0], None])
+    )
+    model, expected = TCherryJunctionTree().fit(typed), TCherryJunctionTree().fit(clean)
+    assert sorted(model.categories_[0]) == ["Lima", "São Paulo"]
+    np.testing.assert_allclose(model.score_samples(typed), expected.score_samples(clean))
+    assert model.impute(typed).town.tolist() == [*towns, twin, "São Paulo"]
+
+
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("old", "new"),
-    [([12, 13], "12"), (["12", "13"], 12), (["a", "b"], "A "), (np.arange(50) / 7, "1.5")],
+    [
+        ([12, 13], "12"),
+        (["12", "more"], 12),
+        (["007", "008"], 7),
+        (["a", "b"], "A "),
+        ([True, False], "TRUE"),
+    ],
 )
-def test_lookalikes_at_predict_time_warn_once(table, old, new):
-    model = TCherryJunctionTree().fit(table(old))
-    with pytest.warns(UserWarning, match="held as text|case or outer") as caught:
-        model.score(table([new] * 3))
-    assert len(caught) == 1
+def test_a_later_label_is_the_only_one_that_it_can_mean(table, old, new):
+    model = TCherryJunctionTree().fit(table([old[0], *old]))
+    assert model.score(table([new])) == model.score(table(old[:1]))
 
 
-def test_a_file_read_with_the_wrong_separator_draws_a_warning():
-    with pytest.warns(UserWarning, match="';' in the name.*wrong separator"):
-        TCherryJunctionTree().fit(pd.DataFrame({"a;b": ["x;1", "y;2"]}))
+def test_a_later_label_that_could_mean_two_is_unseen():
+    with pytest.warns(UserWarning, match="only in case"):
+        model = TCherryJunctionTree().fit([["AA"], ["Aa"]])
+    assert model.score([["aa"]]) == model.score([["zz"]])
+
+
+def test_classes_that_differ_in_spaces_are_one():
+    model = TCherryClassifier().fit([[0], [1]] * 30, ["no", "yes"] * 29 + ["no ", " yes"])
+    assert model.classes_.tolist() == ["no", "yes"]
+    assert model.score([[0], [1]], ["NO", "Yes"]) == 1
 
 
 @pytest.mark.parametrize("kind", ["float", "integer", "date"])
@@ -200,10 +219,10 @@ def test_pooled_labels_share_their_level():
     model = TCherryJunctionTree(alpha=0, max_categories=3).fit([[label] for label in labels])
     assert model.categories_[0].tolist() == ["a", "b", "<other>"]
     np.testing.assert_allclose(
-        model.predict_proba([[v] for v in "abcdef"]) * 16, [5, 4, 3, 2, 1, 1]
+        model.predict_proba([[v] for v in "abcdef"]) * 16, [5, 4, *[7 / 4] * 4]
     )
     assert model.impute([[None]]) == [["a"]]  # although the pool as a whole is likelier
-    assert {label for (label,) in model.sample(300, random_state=0)} == set("abcdef")
+    assert {label for (label,) in model.sample(300, random_state=0)} == {"a", "b", "<other>"}
 
 
 @pytest.mark.parametrize(

@@ -21,77 +21,145 @@ def german(number):
     return f"{number:,.2f} €".translate(str.maketrans(",.", ".,"))
 
 
-@pytest.mark.parametrize(
-    ("values", "write"),
-    [
-        (NUMBERS, "{:.2f}".format),
-        (NUMBERS, lambda v: "-" * int(v < 0) + f"${abs(v):,.2f}"),
-        (NUMBERS, german),
-        (NUMBERS, lambda v: f"{v:,.2f} kg".replace(",", "\u202f")),
-        (NUMBERS.astype(int), "{}%".format),
-        (DAYS, "{:%Y-%m-%d}".format),
-        (DAYS, "{:%d/%m/%Y}".format),
-        (DAYS, lambda d: f"{d.month}/{d.day}/{d.year}"),
-        (DAYS, "{:%d %b %Y}".format),
-        (DAYS, "{:%B %d, %Y}".format),
-        (MOMENTS, "{:%Y-%m-%dT%H:%M:%S}".format),
-        (MOMENTS, "{:%d.%m.%Y %I:%M %p}".format),
-    ],
-)
-def test_text_gives_the_model_of_its_values_and_comes_back_as_text(values, write):
-    typed, text = column(values), column(list(map(write, values)))
+def plain_day(day):
+    return f"{day:%Y-%m-%d}"
+
+
+#: Values, how they are typed, and how a filled one is written if that differs.
+TEXTS = [
+    (NUMBERS, "{:.2f}".format, None),
+    (NUMBERS, lambda v: "-" * int(v < 0) + f"${abs(v):,.2f}", None),
+    (NUMBERS, german, None),
+    (NUMBERS, lambda v: f"{v:,.2f} kg".replace(",", "\u202f"), None),
+    (NUMBERS.astype(int), "{:,}".format, None),
+    (NUMBERS.astype(int) % 3, str, None),
+    (NUMBERS, lambda v: f"({-v:.2f})" if v < 0 else f"{v:.2f}", "{:.2f}".format),
+    (DAYS, plain_day, None),
+    (DAYS, "{:%d/%m/%Y}".format, None),
+    (DAYS, lambda d: f"{d.month}/{d.day}/{d.year}", None),
+    (DAYS, "{:%d.%m.%y}".format, "{:%d.%m.%Y}".format),
+    (DAYS, "{:%Y/%m/%d}".format, plain_day),
+    (DAYS, "{:%d-%b-%y}".format, plain_day),
+    (DAYS, "{:%A, %B %d, %Y}".format, plain_day),
+    (MOMENTS, "{:%Y-%m-%dT%H:%M:%S}".format, None),
+    (MOMENTS, "{:%d.%m.%Y %I:%M %p}".format, "{:%d.%m.%Y %H:%M}".format),
+]
+
+
+@pytest.mark.parametrize(("values", "typed_as", "written_as"), TEXTS)
+def test_text_gives_the_model_of_its_values_and_comes_back_as_text(values, typed_as, written_as):
+    typed, text, write = column(values), column(list(map(typed_as, values))), written_as or typed_as
     plain, model = TCherryJunctionTree().fit(typed), TCherryJunctionTree().fit(text)
-    for rows in (text, typed):
-        np.testing.assert_allclose(model.score_samples(rows), plain.score_samples(typed))
-    assert model.sample(50, random_state=0).x.tolist() == list(
-        map(write, plain.sample(50, random_state=0).x)
-    )
-    assert model.impute(column([text.x[0], None])).x.tolist() == [
-        text.x[0],
-        write(plain.impute(column([None])).x[0]),
-    ]
-    with pytest.warns(UserWarning, match="held as text"):
-        assert plain.score(text) == pytest.approx(plain.score(typed))
+    for own, rows in ((model, text), (model, typed), (plain, text)):
+        np.testing.assert_allclose(own.score_samples(rows), plain.score_samples(typed))
+    drawn, expected = (own.sample(50, random_state=0).x for own in (model, plain))
+    assert drawn.tolist() == list(map(write, expected))
+    filled = write(plain.impute(column([None])).x[0])
+    assert model.impute(column([text.x[0], None])).x.tolist() == [text.x[0], filled]
+
+
+def test_a_later_column_may_be_typed_in_any_other_way():
+    spellings = [list(map(typed_as, DAYS)) for values, typed_as, _ in TEXTS if values is DAYS]
+    expected = TCherryJunctionTree().fit(column(DAYS)).score_samples(column(DAYS))
+    for first in spellings:
+        model = TCherryJunctionTree().fit(column(first))
+        for later in spellings:
+            np.testing.assert_allclose(model.score_samples(column(later)), expected)
+
+
+def test_all_rows_settle_the_order_and_otherwise_training_does(monkeypatch):
+    monkeypatch.setattr("sktcherry._counting.sample._BLOCK_CELLS", 1)
+    days = DAYS[np.argsort(DAYS.day)]  # so that no day of the first block is past the 12th
+    model = TCherryJunctionTree().fit(column(days.strftime("%m/%d/%Y")))
+    expected = model.score_samples(column(days))
+    np.testing.assert_allclose(model.score_samples(column(days.strftime("%d/%m/%Y"))), expected)
+    assert model.score(column(["03/04/2020"])) == model.score(column(["2020-03-04"]))
+    with pytest.raises(ValueError, match=r"ambiguous: '03\.04\.2020'"):
+        model.score(column(["03.04.2020"]))
+
+
+@pytest.mark.parametrize("cell", ["$5", "5.0", "$ 5.00", " 5 ", "\uff15"])
+def test_one_cell_typed_otherwise_changes_nothing(cell):
+    prices = [f"${price:,.2f}" for price in np.abs(NUMBERS)]
+    odd, usual = (TCherryJunctionTree().fit(column([*prices, own])) for own in (cell, "$5.00"))
+    assert odd.score(column(prices)) == usual.score(column(prices))
 
 
 @pytest.mark.parametrize("as_text", [str, float])
-def test_strays_are_gaps_with_one_warning_at_fit_and_afterwards(as_text):
-    dirty = column(pd.Series([*map(as_text, NUMBERS), "?", "N/A"], dtype=object))
-    clean = TCherryJunctionTree().fit(column([*NUMBERS, None, None]))
+@pytest.mark.parametrize("numbers", [NUMBERS, NUMBERS.round() % 3])
+def test_strays_are_gaps_with_one_warning_at_fit_and_afterwards(numbers, as_text):
+    dirty = column(pd.Series([*map(as_text, numbers), "?", "#DIV/0!", " "], dtype=object))
+    clean = TCherryJunctionTree().fit(column([*numbers, None, None, None]))
     for call in (
-        lambda: TCherryJunctionTree().fit(dirty).score(column(NUMBERS)) * 300,
-        lambda: clean.score(dirty) * 302,
+        lambda: TCherryJunctionTree().fit(dirty).score(column(numbers)) * 300,
+        lambda: clean.score(dirty) * 303,
     ):
-        with pytest.warns(
-            UserWarning, match=r"held as text.*\['\?', 'N/A'\] count as missing"
-        ) as heard:
-            assert call() == pytest.approx(clean.score(column(NUMBERS)) * 300)
+        with pytest.warns(UserWarning, match=r"\['#DIV/0!', '\?'\] are no numbers") as heard:
+            assert call() == pytest.approx(clean.score(column(numbers)) * 300)
         assert len(heard) == 1
 
 
-def test_another_unit_is_not_read_as_the_same():
-    with pytest.warns(UserWarning, match=r"\['5 lb'\] count as missing"):
-        TCherryJunctionTree().fit(column([*(f"{i} kg" for i in range(50)), "5 lb"]))
+@pytest.mark.parametrize(
+    ("usual", "odd"),
+    [
+        ("{} kg", "5 lb"),
+        ("${}", "€5"),
+        ("{}", "<3"),
+        ("{}", "about 3"),
+        ("{}.5K", "950"),
+        ("1/13/20{}", "2/30/2020"),
+    ],
+)
+def test_a_text_with_a_digit_is_never_dropped(usual, odd):
+    texts = [usual.format(i) for i in range(10, 60)]
+    model = TCherryJunctionTree().fit(column(texts))
+    for call in (model.score, model.fit):
+        with pytest.raises(ValueError, match=f"column 'x'.*'{odd}'.* cannot be read"):
+            call(column([*texts, odd]))
+
+
+def test_a_percentage_is_not_taken_for_a_plain_number():
+    with pytest.raises(ValueError, match="'5%'"):
+        TCherryJunctionTree().fit(column(NUMBERS)).score(column(["5%", "7%"]))
 
 
 @pytest.mark.parametrize(
     "texts",
     [
         [f"{a:02}/{b:02}/2020" for a in range(1, 9) for b in range(1, 9)],
+        ["13/01/2020", "01/13/2020", "01/02/2020"],
         [f"{i},{i + 100}" for i in range(1, 50)],
     ],
 )
-def test_ambiguous_text_is_named(texts):
-    with pytest.warns(UserWarning, match="column 'x'.*ambiguous: '.*' may mean"):
-        assert TCherryJunctionTree().fit(column(texts)).bin_edges_ == [None]
-    with pytest.raises(ValueError, match=r"column 'x'.*ambiguous"):
-        TCherryJunctionTree().fit(column(DAYS if "/" in texts[0] else NUMBERS)).score(column(texts))
+def test_ambiguous_text_is_refused(texts):
+    model = TCherryJunctionTree().fit(column(DAYS if "/" in texts[0] else NUMBERS))
+    for call in (model.score, model.fit):
+        with pytest.raises(ValueError, match=r"column 'x'.*ambiguous: '.*' may have"):
+            call(column(texts))
+    TCherryJunctionTree(categorical_features=["x"]).fit(column(texts))
 
 
-@pytest.mark.parametrize("form", ["{:05}", "u{}", "{}A{}", "Room {}"])
-def test_codes_stay_labels(form):
-    texts = [form.format(i * 77, i) for i in range(40)]
-    assert set(TCherryJunctionTree().fit(column(texts)).categories_[0]) == set(texts)
+@pytest.mark.parametrize(
+    "texts",
+    [
+        *(
+            [form.format(i * 77, i) for i in range(40)]
+            for form in ("{:05}", "u{}", "{}A{}", "+4{}")
+        ),
+        [f"2.{minor}" for minor in range(30)],
+        [f"3.{minor}.{patch}" for minor in range(1, 6) for patch in range(8, 14)],
+        [*map(str, range(100, 140)), "V57", "E849"],
+        ["2", "4", "more"],
+        ["0", "1", "3+"],
+        ["10-19", "20-29", "30-39"],
+        ["May", "June", "May 5"],
+    ],
+    ids=lambda texts: texts[-1],
+)
+def test_codes_versions_and_levels_stay_labels(texts):
+    model = TCherryJunctionTree().fit(column(texts * 2))
+    assert sorted(model.categories_[0]) == sorted(texts)
+    assert " labels" in model.summary()
 
 
 def test_free_text_draws_no_warning():
@@ -113,38 +181,3 @@ def test_a_sign_counts_wherever_it_is_written(form):
     X = [[form.format(a)] for a in amounts[:30]] + [[f"${a:.2f}"] for a in amounts[30:]]
     (edges,) = TCherryJunctionTree().fit(X).bin_edges_
     assert edges[[0, -1]] == pytest.approx([-33, 66])
-
-
-@pytest.mark.parametrize(
-    "texts",
-    [
-        [f"2.{minor}" for minor in range(30)],
-        [*map(str, range(900, 920)), *(f"{n}.5K" for n in range(1, 40))],
-        [f"+{n}" for n in range(4400, 4440)],
-    ],
-    ids=["versions", "suffixes", "dialling codes"],
-)
-def test_text_that_numbers_would_change_stays_labels(texts):
-    with pytest.warns(UserWarning, match="would come back as"):
-        model = TCherryJunctionTree().fit(column(texts * 5))
-    assert sorted(model.categories_[0]) == sorted(texts)
-
-
-@pytest.mark.parametrize(
-    "write", [str, "{:.3e}".format, lambda v: f"({-v:.1f})" if v < 0 else f"{v:.1f}"]
-)
-def test_other_notations_come_back_as_they_came(write):
-    texts = [write(quarters / 4) for quarters in range(-40, 41, 2)]
-    model = TCherryJunctionTree().fit(column(texts * 5))
-    assert model.categories_[0].tolist() == texts
-
-
-def test_a_later_text_without_the_unit_is_named():
-    model = TCherryJunctionTree().fit(column([f"{n}K" for n in range(1000)]))
-    with pytest.warns(UserWarning, match="'950' has no unit"):
-        model.score(column(["950"]))
-
-
-def test_labels_that_differ_in_a_full_stop_are_named():
-    with pytest.warns(UserWarning, match="'Inc' and 'Inc.' differ only in a full stop"):
-        TCherryJunctionTree().fit(column(["Inc", "Inc.", "Ltd"] * 5))
