@@ -1,6 +1,6 @@
 """What a reviewer asks of a classifier: groups, monotone effects, bands and SQL.
 
---data holds the mixed tables.
+--data holds the mixed tables, and PG_DSN names a PostgreSQL: `source .ci/postgres` starts one.
 """
 
 import sqlite3
@@ -23,8 +23,13 @@ import boosting
 from common import arguments, header, row
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import os
+
+import psycopg
+
 import families
 import planted
+from common import timed
 
 DIRECTIONS = {
     "adult": {"capital_gain": 1, "education_num": 1, "hours_per_week": 1},
@@ -93,22 +98,44 @@ def bands(_):
         row(n_rows, *np.mean(shares, axis=0), digits=2)
 
 
+def in_sqlite(rows):
+    rows.to_sql("data", connection := sqlite3.connect(":memory:"))
+    return lambda query: pd.read_sql(query, connection)
+
+
+def in_duckdb(rows):
+    connection = duckdb.connect().register("data", rows)
+    return lambda query: connection.sql(query).df()
+
+
+def in_postgres(rows):
+    connection = psycopg.connect(os.environ["PG_DSN"])
+    columns = (
+        f'"{name}" {"text" if own.kind == "O" else "float8"}' for name, own in rows.dtypes.items()
+    )
+    connection.execute(f"CREATE TEMP TABLE data ({', '.join(columns)})")
+    with connection.cursor().copy("COPY data FROM STDIN (FORMAT csv)") as copy:
+        copy.write(rows.to_csv(header=False, index=False))
+    connection.execute("ANALYZE data")
+    return lambda query: pd.DataFrame(connection.execute(query), columns=["p_0", "p_1", "is_exact"])
+
+
 def sql(options):
-    header("The query", "table", "kB", "exact rows", "largest error: SQLite", "DuckDB")
-    for name in ("adult", "bank"):
-        train, test, y_train, _ = boosting.split(options.data, name)
-        model = TCherryClassifier().fit(train, y_train)
-        with tempfile.TemporaryDirectory() as folder:
-            model.export(path := Path(folder, "model.sql"))
-            query = path.read_text("utf-8")
-        test.to_sql("data", connection := sqlite3.connect(":memory:"))
-        results = (
-            pd.read_sql(query, connection),
-            duckdb.connect().register("data", test).sql(query).df(),
-        )
-        wanted = model.predict_proba(test)[:, 1]
-        errors = [np.abs(own.p_1 - wanted)[own.is_exact == 1].max() for own in results]
-        row(name, len(query) // 1000, results[0].is_exact.mean(), *(f"{e:.0e}" for e in errors))
+    header(
+        "The query on 100,000 rows of adult", "database", "kB", "exact", "largest error", "seconds"
+    )
+    train, test, y_train, _ = boosting.split(options.data, "adult")
+    model, rows = (
+        TCherryClassifier().fit(train, y_train),
+        test.sample(100_000, replace=True, random_state=0),
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        model.export(path := Path(folder, "model.sql"))
+        query = path.read_text("utf-8")
+    for database in (in_sqlite, in_duckdb, in_postgres):
+        seconds, results = timed(database(rows), query)
+        error = np.abs(results.p_1.astype(float) - model.predict_proba(rows)[:, 1]).max()
+        row(database.__name__, len(query) // 1000, results.is_exact.mean(), f"{error:.0e}", seconds)
 
 
 if __name__ == "__main__":

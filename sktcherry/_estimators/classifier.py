@@ -363,19 +363,19 @@ class TCherryClassifier(ClassifierMixin, Supervised):
         return EffectTable._of(self._checked())
 
     def export(
-        self, path: PathLike, *, table: str = "data", keep: Sequence[str] = ()
+        self, path: PathLike, *, table: str | tuple[str, ...] = "data", keep: Sequence[str] = ()
     ) -> dict[str, tuple[Any, dict[str, Any]]]:
         """Write the model as an SQL query, or as a Bayesian network for other tools.
 
         The query gives ``p_0``, ``p_1``, ... in the order of `classes_`, and ``is_exact``. Where
-        the library would sum a value out, the terms that lack it count 0, and ``is_exact`` is 0.
+        the library would sum a value out, or SQL cannot read it, they are NULL and 0.
 
         Parameters
         ----------
         path : str or path-like
             The file. Its extension, ``.sql``, ``.bif``, ``.xmlbif`` or ``.uai``, picks the format.
-        table : str, default="data"
-            The table or view that the query reads.
+        table : str or tuple of str, default="data"
+            The table or view that the query reads: its name, or ``(schema, name)``.
         keep : list of str, default=()
             Columns of that table that the query passes on, such as its key.
 

@@ -1,24 +1,28 @@
-"""A classifier as one SELECT, in layers: the levels, the scores and the probabilities."""
+"""A classifier as one SELECT, in layers: values, levels, scores and probabilities."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
-from itertools import groupby
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from .._encoding import Column
 from .._fitted import Fitted
-from .._kernels import Array, Positions
+from .._kernels import Array
 from .._tables import is_collection, objects
 from .files import PathLike, atomic_write
+from .sql_levels import Cell, level_of, read_cell
+from .sql_text import name, search
 
-_LARGEST_SCORE = 700  # whose exponential is still a double
+_LARGEST_SCORE = 300  # so that no ratio of two exponentials overflows or underflows
 _LONGEST_SUM = 50  # terms; databases limit how deep an expression may be
 
-_LARGEST = "1E308"  # NaN and infinity are not below it, so they get no level
+#: Keeps a planner from copying a layer's expressions into each use. It is DuckDB's largest limit.
+#: As a subquery it also lowers PostgreSQL's estimate of the cost, which would otherwise have it
+#: spend most of a minute on compiling the query.
+_FENCE = f"LIMIT (SELECT {2**62 - 1}) OFFSET 0"
+_NULL = "CAST(NULL AS DOUBLE PRECISION)"  # which also keeps PostgreSQL from adding up decimals
 
 
 def export_sql(
@@ -36,57 +40,69 @@ def export_sql(
 def _query(fitted: Fitted, table: Any, keep: Any) -> str:
     """Return the query that scores the rows of a table, and passes some of its columns on."""
     assert fitted.target is not None
-    if not isinstance(table, str) or not table:
-        raise ValueError(f"table must be the name of a table, got {table!r}.")
-    if not is_collection(keep) or not all(isinstance(name, str) and name for name in keep):
-        raise ValueError(f"keep must be a list of column names, got {keep!r}.")
+    shares = [f"p_{k}" for k in range(len(fitted.target.classes))]
+    source = _table_name(table)
+    _check_kept(keep, [*shares, "is_exact"])
     if not all(np.isfinite(table).all() for _, table in fitted.classifier.steps):
         raise ValueError("SQL cannot hold a probability of 0. Fit with alpha > 0.")
-    levels, kept = _levels(fitted), [f"kept_{i}" for i in range(len(keep))]
-    scores = _scores(fitted)
-    sources = [f"source.{_name(name)} AS {alias}" for name, alias in zip(keep, kept)]
-    sources += [f"{expression} AS {alias}" for alias, expression in levels.items()]
-    is_complete = _all([f"{alias} IS NOT NULL" for alias in levels])
-    sums = [
-        *kept,
-        *(f"{score} AS s_{k}" for k, score in scores.items()),
-        f"{is_complete} AS complete",
+    (values, levels), scores = _values_and_levels(fitted), _scores(fitted)
+    kept = {f"kept_{i}": column for i, column in enumerate(keep)}
+    passed = {alias: alias for alias in kept}
+    is_known = [f"{alias} IS NOT NULL" for alias in levels]
+    is_exact = _all(["complete = 1", *(f"s_{k} < {_LARGEST_SCORE}" for k in scores)])
+    odds = {f"e_{k}": f"EXP({_clip(f's_{k}')})" for k in scores}
+    total = f"CASE WHEN is_exact = 1 THEN {_join(list(odds), ' + ')} END"
+    layers = [
+        {alias: f"source.{name(column)}" for alias, column in kept.items()} | values,
+        passed | levels,
+        passed | {f"s_{k}": score for k, score in scores.items()} | {"complete": _all(is_known)},
+        passed | odds | {"is_exact": is_exact},
+        passed | {alias: alias for alias in [*odds, "is_exact"]} | {"total": total},
     ]
-    odds = [*kept, *(f"EXP({_clip(f's_{k}')}) AS e_{k}" for k in scores)]
-    odds += [
-        _all(["complete = 1", *(f"s_{k} < {_LARGEST_SCORE}" for k in scores)]) + " AS is_exact"
-    ]
-    shares = [
-        f"e_{k} / total AS p_{k}" if k in scores else f"0E0 AS p_{k}"
-        for k in range(len(fitted.target.classes))
-    ]
-    total = _join([f"e_{k}" for k in scores], " + ") + " AS total"
-    query = _select(sources or ["1 AS one"], f"{_name(table)} AS source")
-    for name, items in {"levels": sums, "scores": odds, "odds": ["odds.*", total]}.items():
-        query = _select(items, f"(\n{query}\n) AS {name}")
-    results = [
-        *(f"{alias} AS {_name(name)}" for name, alias in zip(keep, kept)),
-        *shares,
-        "is_exact",
-    ]
-    return _select(results, f"(\n{query}\n) AS totals") + "\n"
+    source += " AS source"
+    for i, layer in enumerate(layers):
+        source = f"(\n{_select(layer or {'one': '1'}, source)}\n{_FENCE}\n) AS layer_{i}"
+    results = {name(column): f"layer_4.{alias}" for alias, column in kept.items()}
+    for k, share in enumerate(shares):
+        results[share] = f"layer_4.e_{k} / layer_4.total" if k in scores else "0 * layer_4.total"
+    return _select(results | {"is_exact": "is_exact"}, source) + "\n"
 
 
-def _levels(fitted: Fitted) -> dict[str, str]:
-    """Return the expression of each level that the terms look up, by its name in the query."""
+def _table_name(table: Any) -> str:
+    parts = list(table) if isinstance(table, tuple | list) else [table]
+    if not parts or not all(isinstance(part, str) and part for part in parts):
+        raise ValueError(f"table must be the name of a table, or (schema, name), got {table!r}.")
+    return ".".join(map(name, parts))
+
+
+def _check_kept(keep: Any, results: Sequence[str]) -> None:
+    if not is_collection(keep) or not all(isinstance(column, str) and column for column in keep):
+        raise ValueError(f"keep must be a list of column names, got {keep!r}.")
+    ((commonest, times),) = Counter(column.lower() for column in [*keep, *results]).most_common(1)
+    if times > 1:
+        raise ValueError(f"The query would have two columns {commonest!r}. Drop it from keep.")
+
+
+def _values_and_levels(fitted: Fitted) -> tuple[dict[str, str], dict[str, str]]:
+    """Return the expressions of the first two layers, by their names in the query."""
     names = fitted.encoder.names
-    texts = [f"x{j}" if names.given is None else str(name) for j, name in enumerate(names)]
-    uses, result = Counter(text.lower() for text in texts), {}
+    texts = [f"x{j}" if names.given is None else str(own) for j, own in enumerate(names)]
+    uses, values, levels = Counter(text.lower() for text in texts), {}, {}
     for columns, *_ in fitted.terms:
         for j in columns:
-            if (alias := _alias(fitted, columns, j)) in result:
+            if (alias := _alias(fitted, columns, j)) in levels:
                 continue
+            column = fitted.columns[j]
             with names.blame(j):
                 if uses[texts[j].lower()] > 1 or not texts[j]:
                     raise ValueError("SQL needs a name that differs from the others, in any case")
-                groups = fitted.term_groups(columns, j)
-                result[alias] = level_of(fitted.columns[j], f"source.{_name(texts[j])}", groups)
-    return result
+                cell = read_cell(column, f"source.{name(texts[j])}")
+                read = Cell(f"value_{j}", f"gap_{j} = 1")
+                levels[alias] = level_of(column, read, fitted.term_groups(columns, j))
+            values[f"value_{j}"] = cell.value
+            if column.missing_is_level:
+                values[f"gap_{j}"] = _all([f"({cell.is_missing})"])
+    return values, levels
 
 
 def _alias(fitted: Fitted, columns: Sequence[int], j: int) -> str:
@@ -102,7 +118,7 @@ def _scores(fitted: Fitted) -> dict[int, str]:
         others = possible[:1] if len(possible) == 2 else possible
         return scores - scores[..., others].mean(axis=-1, keepdims=True)
 
-    parts = {k: [f"{centre(fitted.intercept)[k]:.12E}"] for k in possible}
+    parts = {k: [f"CAST({centre(fitted.intercept)[k]:.12E} AS DOUBLE PRECISION)"] for k in possible}
     for columns, scores, *_ in fitted.terms:
         aliases, table = [_alias(fitted, columns, j) for j in columns], centre(scores)
         for k in possible:
@@ -111,14 +127,11 @@ def _scores(fitted: Fitted) -> dict[int, str]:
 
 
 def _look_up(table: Array, aliases: Sequence[str]) -> str:
-    """Spell a table out, an axis at a time. A NULL level gives 0."""
+    """Spell a table out, an axis at a time. A NULL level gives NULL."""
     if not aliases:
         return f"{table:.12E}"
-    space = " " if table.ndim == 1 else "\n      "
-    branches = (
-        f"{space}WHEN {i} THEN {_look_up(part, aliases[1:])}" for i, part in enumerate(table)
-    )
-    return f"CASE {aliases[0]}{''.join(branches)} ELSE 0 END"
+    level, parts = aliases[0], [_look_up(part, aliases[1:]) for part in table]
+    return search([(f"{level} <= {i}", part) for i, part in enumerate(parts)], _NULL)
 
 
 def _clip(score: str) -> str:
@@ -137,113 +150,7 @@ def _join(parts: Sequence[str], operator: str) -> str:
     return _join([f"({operator.join(parts[i : i + _LONGEST_SUM])})" for i in starts], operator)
 
 
-def _select(items: Sequence[str], source: str) -> str:
-    return "SELECT\n  " + ",\n  ".join(items) + f"\nFROM {source}"
-
-
-def _name(text: str) -> str:
-    return quote(text, '"')
-
-
-def quote(text: str, mark: str) -> str:
-    """Write a name or a label between marks, so that nothing in it is read as SQL."""
-    if "\0" in text or any("\ud800" <= character <= "\udfff" for character in text):
-        raise ValueError(f"SQL cannot hold the text {text!r}")
-    return mark + text.replace(mark, 2 * mark) + mark
-
-
-def number(value: Any) -> str:
-    """Write a number in full. A float gets an exponent, or it would be taken for a decimal."""
-    if not isinstance(value, float | np.floating):
-        return str(int(value))
-    text = repr(float(value)).upper()
-    return text if "E" in text else f"{text}E0"
-
-
-def level_of(column: Column, name: str, groups: Positions) -> str:
-    """Return an expression for the group of a value's level, or NULL if it is summed out."""
-    kind = column.known.dtype.kind
-    if column.form is not None:
-        raise ValueError("it is read from text or objects. Convert it to numbers or dates first")
-    if column.zone is not None or kind == "m":
-        raise ValueError("databases differ on time zones and durations. Convert it first")
-    value = _comparable(column, name)
-    if column.edges is not None or column.log_near is not None:
-        branches = _by_range(column, value, groups)
-    else:
-        branches = _by_label(column, value, groups)
-    if column.missing_is_level:
-        is_missing = f"{name} IS NULL" + f" OR {value} = ''" * (kind in "OUS")
-        branches.insert(0, (is_missing, groups[-1]))
-    return "".join(
-        ["CASE", *(f"\n      WHEN {test} THEN {group}" for test, group in branches), " END"]
-    )
-
-
-def _comparable(column: Column, name: str) -> str:
-    """Dates are compared as ISO text, which SQLite holds and other databases can write."""
-    kind = column.known.dtype.kind
-    if kind == "M":
-        return f"REPLACE(CAST({name} AS VARCHAR), 'T', ' ')"
-    return f"CAST({name} AS VARCHAR)" if kind in "OUS" else name
-
-
-def _by_range(column: Column, value: str, groups: Positions) -> list[tuple[str, int]]:
-    if column.edges is not None:
-        levels, tests = (
-            np.arange(len(column.labels)),
-            [f"< {_literal(e)}" for e in column.edges[1:-1]],
-        )
-    else:
-        levels = np.argsort(column.labels)
-        tests = _between_labels(column, levels)
-    tests.append("< ':'" if column.labels.dtype.kind == "M" else f"< {_LARGEST}")  # ':' follows '9'
-    # Of each run of levels in one group, the last one's test is enough.
-    runs = groupby(zip(groups[levels].tolist(), tests), key=lambda branch: branch[0])
-    return [(f"{value} {[*run][-1][1]}", group) for group, run in runs]
-
-
-def _between_labels(column: Column, levels: Positions) -> list[str]:
-    """A new value gets the nearest label. The column is asked which one gets a midpoint."""
-    labels = column.labels[levels]
-    is_date = labels.dtype.kind == "M"
-    labels = labels.astype(np.promote_types(labels.dtype, "M8[us]") if is_date else float)
-    if not is_date and np.abs(labels).max() >= 2**52 and column.labels.dtype.kind in "iu":
-        raise ValueError("its numbers are too large to compare. Make them labels")
-    middles = labels[:-1] + np.diff(labels) / 2
-    is_lower = column.encode(middles)[0] == levels[:-1]
-    if is_date:  # as text, one moment can be written in more ways than one
-        return [f"< {_literal(middle)}" for middle in middles + is_lower.astype(int)]
-    return [
-        f"<{'=' * int(is_closed)} {_literal(middle)}"
-        for middle, is_closed in zip(middles, is_lower)
-    ]
-
-
-def _by_label(column: Column, value: str, groups: Positions) -> list[tuple[str, int]]:
-    known: Array = column.known
-    if known.dtype.kind in "OUS" and not all(isinstance(label, str) for label in objects(known)):
-        raise ValueError("its labels are not all text, all numbers, all dates or all bools")
-    of_labels = groups[np.minimum(np.arange(len(known)), len(column.labels))].tolist()
-    if known.dtype.kind == "M":
-        starts = known.astype(np.promote_types(known.dtype, "M8[us]"))
-        tests = [
-            f"{value} >= {_literal(start)} AND {value} < {_literal(start + 1)}" for start in starts
-        ]
-        return list(zip(tests, of_labels))
-    literals: dict[int, list[str]] = {}
-    for label, group in zip(known, of_labels):
-        literals.setdefault(group, []).append(_literal(label))
-    return [(f"{value} IN ({', '.join(labels)})", group) for group, labels in literals.items()]
-
-
-def _literal(value: Any) -> str:
-    if isinstance(value, str):
-        return quote(value, "'")
-    if isinstance(value, bool | np.bool_):
-        return "TRUE" if value else "FALSE"
-    if not isinstance(value, np.datetime64):
-        return number(value)
-    # In its shortest form, a moment sorts before every other way to write it.
-    text = str(value.astype(np.promote_types(value.dtype, "M8[us]"))).replace("T", " ")
-    return quote(text.rstrip("0").rstrip(".").removesuffix(" 00:00:00"), "'")
+def _select(items: Mapping[str, str], source: str) -> str:
+    """`items` has the expression of each name."""
+    lines = (own if own == alias else f"{own} AS {alias}" for alias, own in items.items())
+    return "SELECT\n  " + ",\n  ".join(lines) + f"\nFROM {source}"

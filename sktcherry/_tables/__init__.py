@@ -5,7 +5,7 @@ from .containers import as_output, build_table, read_table, read_vector
 from .integers import Integers, IntegerTally, as_integers, tally_integers
 from .names import Names, brief, is_collection
 from .object_forms import PeriodForm, TimeForm
-from .spellings import Spellings, case_twins, tidy, with_one_spelling, without_twins
+from .spellings import Spellings, case_twins, loose, tidy, with_one_spelling, without_twins
 from .table import Schema, Table, with_only_levels
 from .text import Form, TextForm, is_plain_stray, read_later_column, read_training_column
 from .text_dates import DateForm, offset_in
@@ -46,6 +46,7 @@ __all__ = [
     "is_plain_stray",
     "join_cells",
     "local_times",
+    "loose",
     "named_zone",
     "objects",
     "offset_in",
