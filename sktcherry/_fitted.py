@@ -54,13 +54,14 @@ class Target:
 
 
 class Regression(NamedTuple):
-    """Straight lines between p numeric columns, whose positions are standardized."""
+    """Straight lines between p numeric columns and q indicators of labels, all standardized."""
 
     columns: Positions  # (p,)
-    centres: Array  # (p,)
-    deviations: Array  # (p,)
+    centres: Array  # (p + q,)
+    deviations: Array  # (p + q,)
     doubts: Array  # (p,) factors on the variances of the estimates
     gaussian: Gaussian
+    indicators: Positions  # (q, 2) a column, and one of its levels
 
 
 class Filling(NamedTuple):
@@ -69,6 +70,7 @@ class Filling(NamedTuple):
     means: Sequence[int]
     medians: Sequence[int] = ()
     regression: Regression | None = None  # that the means are averaged with
+    n_known: Array | None = None  # (d,) independent rows that had each column; from format 6 on
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,8 @@ class Fitted:
     offset: float | None = None  # a detector's threshold
     weight_scale: float = 1.0  # that made frequencies of the weights; a stream keeps to it
     filling: Filling | None = None  # an imputer's
+    lines: Regression | None = None  # a detector's
+    horizon: float = 1e9  # the spans of training's dates that a detector awaits; 1 up to format 5
     draws_by_position: bool = False  # as a detector did up to release 0.3.0
 
     @cached_property

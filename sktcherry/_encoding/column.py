@@ -69,6 +69,7 @@ class Column:
     log_near: Logs | None = None  # if it HELPS, what a new number gets of each label's probability
     identifies: bool = False  # whether the labels seem to name single rows
     rarest: float = 1.0  # the weight of the rarest label, if that is less than 1
+    has_far_values: bool = False  # a placeholder or many decades, which would decide a mean
     share_unread: float = 1.0  # of training's cells: missing, or with a label of their own
 
     @cached_property

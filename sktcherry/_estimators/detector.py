@@ -8,18 +8,27 @@ from typing import Any
 import numpy as np
 from sklearn.base import OutlierMixin
 
-from .._counting import Sample
+from .._counting import Sample, canonical_order
 from .._distributed import Distributed, is_dask, lazy_on_dask
 from .._fitted import Fitted
-from .._inference import Normality, surprises, threshold, weighted_quantile
+from .._inference import (
+    Normality,
+    fit_regression,
+    held_out_scores,
+    some_rows,
+    surprises,
+    threshold,
+    weighted_quantile,
+)
 from .._kernels import Array, Weights
 from .._learning import with_tested_links
 from .._parallel import Progress, silent
-from .._preparation import Capacity
-from .._tables import Table, check_weights
+from .._preparation import Capacity, without_identifiers
+from .._tables import Table, check_weights, read_table
 from .base import TCherryEstimator, with_orders_of
 from .single_tree import TreeViewsMixin, tree_attributes
 
+_LINE_ROWS = 5000  # on which the straight lines are fitted
 _MOST_BINS = 16  # 64 find outliers no better, in twice the time
 
 
@@ -28,7 +37,8 @@ class TCherryOutlierDetector(OutlierMixin, TreeViewsMixin, TCherryEstimator):
     """Flag rows whose cells are unusual, alone or together.
 
     The threshold comes from held-out scores, so it holds for new rows. Rows with missing values are
-    scored on the same scale as whole ones.
+    scored on the same scale as whole ones. An identifier or a counter has no say, and a date is not
+    unusual for being later.
 
     Parameters
     ----------
@@ -286,33 +296,46 @@ class TCherryOutlierDetector(OutlierMixin, TreeViewsMixin, TCherryEstimator):
         return surprises(self._checked(), self._read(X))
 
     def _fit_rows(self, table: Table, y: Any, weights: Weights, progress: Progress) -> Fitted:
-        fitted, sample = self._fit_tree(table, weights, progress)
-        return self._with_offset(fitted, table, weights, sample, table.n_rows)
+        table, weights = table.without_weightless(weights)
+        fitted, sample = self._fit_model(table, weights, progress)
+        learner = self._tree_learner(fitted.encoder.names, silent)
+        scores, weights = held_out_scores(fitted, learner, table, sample)
+        return replace(fitted, offset=threshold(scores, weights, self.contamination))
 
     def _fit_distributed(
         self, rows: Distributed, table: Table, y: Any, weights: Weights, progress: Progress
     ) -> Fitted:
-        fitted, sample = self._for_sample_of(rows)._fit_tree(table, weights, progress)
+        if rows.n_sampled == rows.n_rows:
+            return self._fit_rows(table, y, weights, progress)
+        of_sample = self._for_sample_of(rows)
+        fitted, _ = of_sample._fit_model(*table.without_weightless(weights), progress)
         fitted = self._recount(fitted, rows)
-        return self._with_offset(fitted, table, weights, sample, rows.n_sampled)
+        # Among so many rows, one hardly flatters its own score. Those that chose the tree would.
+        others = rows.drawn(lambda: self._seed() + 1)
+        table = read_table(others.X)
+        scores = Normality(fitted).scores(table, warn=False)
+        weights = check_weights(others.weights, table.n_rows)
+        return replace(fitted, offset=threshold(scores, weights, self.contamination))
 
-    def _with_offset(
-        self, fitted: Fitted, table: Table, weights: Weights, sample: Sample, n_typical: int
-    ) -> Fitted:
-        """Set the threshold. Only the table's first `n_typical` rows stand for new ones."""
-        learner = self._tree_learner(fitted.encoder.names, silent)
-        is_typical = np.flatnonzero(weights) < n_typical
-        table = table.without_weightless(weights)[0]
-        offset = threshold(fitted, learner, table, sample, is_typical, self.contamination)
-        return replace(fitted, offset=offset)
-
-    def _fit_tree(
+    def _fit_model(
         self, table: Table, weights: Weights, progress: Progress
     ) -> tuple[Fitted, Sample]:
-        encoder, sample = self._encode(table, weights)
+        """Fit the tree and the lines, to rows that all have some weight."""
+        read, sample = self._encode(table, weights)
+        encoder = without_identifiers(
+            read, self._column_options().requests(table, read.names), table
+        )
+        if encoder is not read:
+            sample = replace(
+                encoder.sample(table, weights, sample.design_effects, warn=False), seed=sample.seed
+            )
         tree = with_tested_links(self._tree_learner(encoder.names, progress).fit(sample), sample)
-        encoder = with_orders_of(encoder, [tree], sample)
-        return Fitted(encoder, tree, sample.total), sample
+        fitted = Fitted(with_orders_of(encoder, [tree], sample), tree, sample.total)
+        numeric = canonical_order(sample, list(Normality(fitted).densities)).tolist()
+        rows = some_rows(table, sample, _LINE_ROWS)
+        return replace(
+            fitted, lines=fit_regression(fitted.encoder, *rows, numeric, is_robust=True)
+        ), sample
 
     def _capacity(self) -> Capacity:
         return super()._capacity()._replace(most_bins=_MOST_BINS)

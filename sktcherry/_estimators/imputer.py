@@ -40,8 +40,8 @@ class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, TreeViewsMixin, TCh
     k : int, default=3
         The size of a cluster.
     sample_posterior : bool, default=False
-        Draw each row's missing values from their exact joint posterior, and do not take the most
-        probable values. For multiple imputation, transform once per `random_state`.
+        Draw each row's missing values, and do not take the most probable ones. For multiple
+        imputation, transform once per `random_state`: each also draws the model's parameters.
     numeric : {"auto", "mean", "median", "mode"}, default="auto"
         The statistic of the posterior that fills an ordered column, rounded to a value that the
         column can record. "auto" takes the mean, and sharpens it by straight lines between the
@@ -220,13 +220,9 @@ class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, TreeViewsMixin, TCh
             A copy of X, in the same container and with the same dtypes. A list of rows
             becomes an array.
         """
-        table, rng = self._read(X).for_pipeline(), None
-        if self.sample_posterior:
-            # The rows are part of the seed, or one row at a time would get the same draw each time.
-            rng = np.random.default_rng(
-                [int(generator(self.random_state).integers(2**32)), table.digest()]
-            )
-        return self._as_output(impute(self._fitted, table, rng))
+        table = self._read(X).for_pipeline()
+        seed = int(generator(self.random_state).integers(2**32)) if self.sample_posterior else None
+        return self._as_output(impute(self._fitted, table, seed))
 
     def _fit_rows(self, table: Table, y: Any, weights: Weights, progress: Progress) -> Fitted:
         encoder, sample = self._encode(table, weights)
@@ -237,7 +233,8 @@ class TCherryImputer(OneToOneFeatureMixin, TransformerMixin, TreeViewsMixin, TCh
         model = fit_blend(learner, tree, sample, n_others) if n_others else tree
         fitted = Fitted(encoder, model, sample.total)
         filling = choose_filling(fitted, table.without_weightless(weights)[0], sample, self.numeric)
-        return replace(fitted, filling=filling)
+        n_known = np.array([counts.sum() for counts in sample.marginals()]) / encoder.design_effect
+        return replace(fitted, filling=filling._replace(n_known=n_known))
 
     def _for_partitions(self) -> Any:
         imputer = super()._for_partitions()

@@ -290,7 +290,8 @@ class Inference(Scoring):
     def impute(self, X: Any) -> Any:
         """Fill each row's missing values: numbers by their posterior mean, labels by their mode.
 
-        Observed cells are never changed.
+        Observed cells are never changed. A number gets its median where a placeholder, or the
+        largest of many decades, would decide the mean.
 
         Parameters
         ----------
@@ -302,7 +303,7 @@ class Inference(Scoring):
         table of shape (n_samples, n_features)
             A copy of X, in the same container and with the same dtypes.
         """
-        return impute(self._checked(), self._read(X), None)
+        return impute(self._checked(), self._read(X))
 
     def sample(
         self,

@@ -13,11 +13,12 @@ from .queries import (
     joint_table,
     most_probable_row,
 )
+from .regression import fit_regression
 from .relevance_table import RelevanceTable
 from .results import Explanation, QueryResult, check_shares, column_contributions, row_values
 from .scoring import divergence, log_likelihoods, surprises
-from .threshold import threshold, weighted_quantile
-from .tuning import NUMERIC_FILLS, choose_filling
+from .threshold import held_out_scores, threshold, weighted_quantile
+from .tuning import NUMERIC_FILLS, choose_filling, some_rows
 
 __all__ = [
     "NUMERIC_FILLS",
@@ -37,13 +38,16 @@ __all__ = [
     "divergence",
     "draw_rows",
     "event_probability",
+    "fit_regression",
     "goodness_of_fit",
+    "held_out_scores",
     "impute",
     "joint_table",
     "log_likelihoods",
     "most_probable_row",
     "read_evidence",
     "row_values",
+    "some_rows",
     "surprises",
     "threshold",
     "weighted_quantile",

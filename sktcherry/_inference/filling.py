@@ -3,38 +3,57 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._counting import row_blocks
-from .._encoding import Block, Encoder
+from .._encoding import Block, Column, Encoder
 from .._fitted import Filling, Fitted
 from .._kernels import CODE, MISSING, Array, Codes, Probabilities
 from .._model import Mixture, Network
-from .._tables import Cells, Table, brief
+from .._tables import Cells, Table, brief, join_cells
+from .completions import Completion
 from .evidence import SMOOTH
 from .regression import lines_of
 from .statistics import mean_positions, quantile_cells
 
 
-def impute(fitted: Fitted, table: Table, rng: np.random.Generator | None) -> Any:
-    """Fill the missing values with draws or, without `rng`, with means and most probable labels."""
+def plain_filling(columns: Sequence[Column]) -> Filling:
+    """Give a number its mean or, where far values would decide that, its median."""
+    medians = [j for j, column in enumerate(columns) if column.has_far_values]
+    return Filling(
+        [j for j, c in enumerate(columns) if c.is_averaged and j not in medians], medians
+    )
+
+
+def impute(fitted: Fitted, table: Table, seed: int | None = None) -> Any:
+    """Fill the missing values with means and most probable labels or, given a seed, with draws."""
     encoder = fitted.encoder.for_filling()
     if fitted.filling:  # a step of a pipeline, and no question about a column that was left out
         encoder = replace(encoder, expects_gaps=False)
-    distribution = fitted.distribution.with_virtual_evidence(
-        encoder.label_odds(most_probable=rng is None)
-    )
-    averaged = [j for j, column in enumerate(encoder.columns) if column.is_averaged]
-    filling = Filling([]) if rng else fitted.filling or Filling(averaged)
+    filling, rng, completion = fitted.filling or plain_filling(encoder.columns), None, None
+    if seed is not None:
+        # The rows are part of the seed, or one row at a time would get the same draw each time.
+        rng = np.random.default_rng([seed, table.digest()])
+        completion = None if filling.n_known is None else Completion(fitted, seed)
+        filling = Filling([])
+    odds = encoder.label_odds(most_probable=rng is None)
+    distribution = (completion or fitted).distribution.with_virtual_evidence(odds)
     touched: set[int] = set()
 
     def fills() -> Iterator[tuple[slice, dict[int, Cells]]]:
         for block in encoder.blocks(table):
+            of_lines = (
+                completion.from_lines(encoder, table, block, rng) if completion and rng else {}
+            )
+            for j, cells in of_lines.items():  # the other cells are drawn given these
+                codes = encoder.columns[j].codes_of(encoder.columns[j].read(cells)[0])
+                np.copyto(block.codes[:, j], codes, where=cells.picks >= 0)
             new_cells = _fill_block(encoder, distribution, filling, table, block, rng)
+            new_cells |= {j: _overlaid(cells, new_cells.get(j)) for j, cells in of_lines.items()}
             touched.update(new_cells)
             yield block.rows, {j: cells for j, cells in new_cells.items() if len(cells.values)}
 
@@ -46,6 +65,14 @@ def impute(fitted: Fitted, table: Table, rng: np.random.Generator | None) -> Any
             stacklevel=3,
         )
     return result
+
+
+def _overlaid(cells: Cells, others: Cells | None) -> Cells:
+    """Return some cells, with the others where they have a missing value."""
+    if others is None:
+        return cells
+    both, n_rows = join_cells([cells, others]), len(cells.picks)
+    return both._replace(picks=both.picks.reshape(2, n_rows).max(axis=0))
 
 
 def _fill_block(

@@ -1,17 +1,18 @@
 """How normal a row is: the outlier detector's score.
 
-    score(x) = Σⱼ log fⱼ(xⱼ) + ½ log(P(x) / Πⱼ P(xⱼ)).
+    score(x) = Σⱼ log fⱼ(xⱼ) + ½ log(P(x) / Πⱼ P(xⱼ)) + log t₅(maxⱼ |rⱼ|).
 
 The first term asks how usual each cell is alone. For a numeric column, fⱼ is a smooth density,
 since a value that is merely not round is improbable but no outlier. The second asks how well the
 cells go together, on their levels. It is halved because a cluster of outliers in the training rows
-would otherwise vouch for itself.
+would otherwise vouch for itself. In the third, rⱼ is how many deviations a number lies off its
+straight line on the others. That sees a tight relation, which bins blur. The lines are fitted
+robustly, so a burst of like outliers does not bend them.
 
 A row with missing values has fewer terms. Its score is shifted and scaled to where whole rows lie,
 by comparing draws from the model with and without the same missing values.
 
-New rows are always later than the training rows. So a date counts as missing if it follows the last
-one by no more than the time that training spanned.
+New rows are always later than the training rows, so a date after the last one counts as missing.
 """
 
 from __future__ import annotations
@@ -22,13 +23,15 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
-from .._encoding import FAILS, UNSEEN, warn_of
+from .._encoding import FAILS, UNSEEN, Block, warn_of
 from .._fitted import Fitted
 from .._kernels import BATCH_CELLS, CODE, MISSING, Array, Codes, Logs, Mask, Positions
 from .._model import Network
 from .._tables import Cells, Table
 from .kernel_density import KernelDensity, kernel_density, positions_of
+from .regression import standardized
 from .scoring import label_charges, unseen_charges
 
 _LINK_WEIGHT = 0.5  # on the anomaly benchmark, a weight of 1 loses 0.04 of AUC
@@ -44,6 +47,7 @@ class Reading(NamedTuple):
     codes: Codes  # (n, d)
     cell_logs: Logs  # (n, d) a smooth density, or a label's share of its level
     is_smooth: Mask  # (n, d) whether that replaces the level's probability
+    off_lines: Array  # (n,) the third term
 
 
 class Normality:
@@ -85,11 +89,16 @@ class Normality:
     @property
     def columns_of_labels(self) -> list[int]:
         """Those in which a new value is unseen."""
-        return [j for j, c in enumerate(self.columns) if c.edges is None and c.log_near is None]
+        is_closed = (
+            c.edges is None and c.log_near is None and not c.n_pooled for c in self.columns
+        )
+        return np.flatnonzero(list(is_closed)).tolist()
 
     def scores(self, table: Table, warn: bool = True) -> Array:
         """Return each row's score."""
-        parts = [(self.unscaled(reading), reading.codes) for reading in self.readings(table, warn)]
+        parts = [
+            (self.unscaled(own), own.codes, own.off_lines) for own in self.readings(table, warn)
+        ]
         return self.rescale(*map(np.concatenate, zip(*parts)))
 
     def readings(self, table: Table, warn: bool) -> Iterator[Reading]:
@@ -109,41 +118,57 @@ class Normality:
                     is_awaited, is_beyond = self._outside(j, positions)
                     codes[is_awaited, j], cell_logs[is_awaited, j] = MISSING, 0
                     n_beyond[j] += int(is_beyond.sum())
-            yield Reading(codes, cell_logs, is_smooth)
+            yield Reading(codes, cell_logs, is_smooth, self._off_lines(table, block))
         if warn:
             self._warn_of_drift(n_beyond, table.n_rows)
 
     def with_unseen(self, reading: Reading, is_unseen: Mask) -> Reading:
         """Read some of the (n, d) cells as labels that training never saw."""
-        codes, cell_logs, is_smooth = reading
+        codes, cell_logs, is_smooth, _ = reading
         is_unseen = is_unseen & (codes >= 0)
         charged = np.where(is_unseen & ~is_smooth, unseen_charges(self.fitted), cell_logs)
-        return Reading(np.where(is_unseen, UNSEEN, codes).astype(CODE), charged, is_smooth)
+        return reading._replace(
+            codes=np.where(is_unseen, UNSEEN, codes).astype(CODE), cell_logs=charged
+        )
 
     def unscaled(self, reading: Reading) -> Array:
-        """Return the sum of each row's terms, however many of them are missing."""
-        codes, cell_logs, is_smooth = reading
+        """Return each row's first two terms, however many of their parts are missing."""
+        codes, cell_logs, is_smooth, _ = reading
         alone = cell_logs + np.where(is_smooth, 0, self._log_levels(codes))
         return alone.sum(axis=1) + self._together(codes)
 
-    def rescale(self, scores: Array, codes: Codes) -> Array:
-        """Bring the unscaled scores of rows with missing values to the scale of whole ones."""
+    def rescale(self, scores: Array, codes: Codes, off_lines: Array) -> Array:
+        """Bring the rows with missing values to the scale of whole ones, and add the third term."""
         missing, scores = codes == MISSING, scores.copy()
         if (incomplete := missing.any(axis=1)).any():
             scores[incomplete] = self._as_if_whole(scores[incomplete], missing[incomplete])
-        return scores
+        return scores + off_lines
+
+    def _off_lines(self, table: Table, block: Block) -> Array:
+        """Return the third term, less its median among rows that have as many numbers."""
+        if (lines := self.fitted.lines) is None:
+            return np.zeros(len(block.codes))
+        numbers = standardized(lines, self.fitted.encoder, table, block)
+        farthest = np.abs(lines.gaussian.residuals(numbers)).max(axis=1)
+        n_known = np.count_nonzero(~np.isnan(numbers), axis=1)
+        usual = ndtri((1 + 0.5 ** (1 / np.maximum(n_known, 1e-9))) / 2)
+        return 3 * (np.log1p(usual**2 / 3) - np.log1p(farthest**2 / 3))
 
     def _outside(self, j: int, positions: Array) -> tuple[Mask, Mask]:
         """Mark the dates that were to be expected, and the other values outside the range."""
         first, last = self._ranges[j]
         is_date = self.columns[j].labels.dtype.kind == "M"
-        is_awaited = is_date & (positions > last) & (positions <= 2 * last - first)
+        is_awaited = (
+            is_date
+            & (positions > last)
+            & (positions <= last + self.fitted.horizon * (last - first))
+        )
         return is_awaited, ((positions > last) | (positions < first)) & ~is_awaited
 
     def _warn_of_drift(self, n_beyond: dict[int, int], n_rows: int) -> None:
         note = (
-            "most rows lie beyond the training values, and so look unusual; if it only counts "
-            "rows or time, drop it"
+            "most rows lie beyond the training values, and so look unusual; if it has drifted, "
+            "fit again"
         )
         names = self.fitted.encoder.names
         warn_of({names[j]: note for j, n in n_beyond.items() if n > max(n_rows / 2, _DRIFTING)})

@@ -17,7 +17,7 @@ import numpy as np
 from .._counting import HoldOut, Sample
 from .._encoding import Encoder
 from .._fitted import Fitted
-from .._kernels import Array, Mask, Positions, Weights
+from .._kernels import Array, Positions, Weights
 from .._learning import Learner
 from .._model import Network
 from .._tables import Table
@@ -30,21 +30,17 @@ _PROBED = 300  # rows, on which two trees' mean scores are compared
 _FENCE = 1.5  # Tukey's, in interquartile ranges
 
 
-def threshold(
-    fitted: Fitted,
-    learner: Learner,
-    table: Table,
-    sample: Sample,
-    is_typical: Mask,
-    contamination: float | str,
-) -> float:
-    """Return the score below which that share of new rows lies, or else Tukey's fence.
-
-    Only the rows that `is_typical` marks stand for new rows. The others serve the fit alone.
-    """
+def held_out_scores(
+    fitted: Fitted, learner: Learner, table: Table, sample: Sample
+) -> tuple[Array, Weights]:
+    """Return the scores that some training rows would have as new ones, and their weights."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the fit to all rows has said it
-        scores, weights = _Folds(fitted, table, sample, is_typical).held_out_scores(learner)
+        return _Folds(fitted, table, sample).held_out_scores(learner)
+
+
+def threshold(scores: Array, weights: Weights, contamination: float | str) -> float:
+    """Return the score below which that share of some new rows lies, or else Tukey's fence."""
     if not isinstance(contamination, str):
         return weighted_quantile(scores, weights, contamination)
     lower, upper = (weighted_quantile(scores, weights, share) for share in (0.25, 0.75))
@@ -55,8 +51,8 @@ def threshold(
 class _Folds:
     """The training rows, to be scored as if they were new."""
 
-    def __init__(self, fitted: Fitted, table: Table, sample: Sample, is_typical: Mask) -> None:
-        self._table, self._sample, self._is_typical = table, sample, is_typical
+    def __init__(self, fitted: Fitted, table: Table, sample: Sample) -> None:
+        self._table, self._sample = table, sample
         self._normality = Normality(replace(fitted, encoder=_lenient(fitted.encoder)))
         self._folds = list(self._enough_folds())
         self._probed, self._probed_weights = typical_rows(table, sample, _PROBED)
@@ -70,7 +66,7 @@ class _Folds:
         """Return some rows' scores, each by a tree that has not seen it, and their weights."""
         folds, sample = self._folds, self._sample
         rests = [np.round(sample.weights - held, 12) for held in folds]
-        weights = [(held * self._is_typical)[held * self._is_typical > 0] for held in folds]
+        weights = [held[held > 0] for held in folds]
         readings = list(map(self._as_new, folds, rests))
         if not rests[0].any():  # there is one row, which nothing could predict
             return self._normality.scores(self._table, warn=False), sample.weights
@@ -82,13 +78,15 @@ class _Folds:
             flattered = list(map(self._scores, recounted, readings, rests))
             flattery = np.average(flattered[0] - scores[0], weights=weights[0])
             scores += [of_fold - flattery for of_fold in flattered[1:]]
-        codes = np.concatenate([reading.codes for reading in readings])
-        return self._normality.rescale(np.concatenate(scores), codes), np.concatenate(weights)
+        codes, *_, off_lines = map(np.concatenate, zip(*readings))
+        return self._normality.rescale(np.concatenate(scores), codes, off_lines), np.concatenate(
+            weights
+        )
 
     def _enough_folds(self) -> Iterator[Weights]:
         needed = _ENOUGH_HELD_OUT * self._sample.design_effect
         for held in HoldOut(self._sample).folds(_FOLDS):
-            if needed > 0 and (weight := held[self._is_typical].sum()):
+            if needed > 0 and (weight := held.sum()):
                 needed -= weight
                 yield held
 
@@ -97,8 +95,8 @@ class _Folds:
         return Reading(*(values[places] for values in self._reading))
 
     def _as_new(self, held: Weights, rest: Weights) -> Reading:
-        """Read a fold's typical rows. A label that the other rows lack is unseen."""
-        rows = np.flatnonzero(held * self._is_typical)
+        """Read a fold's rows. A label that the other rows lack is unseen."""
+        rows = np.flatnonzero(held)
         is_unseen = np.zeros((len(rows), self._table.n_columns), bool)
         for j in self._normality.columns_of_labels:
             picks = self._table.cells(j).picks + 1

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._counting import Sample, canonical_order
-from .._encoding import HELPS, Column, LogGrid
+from .._encoding import HELPS, Column
 from .._fitted import Filling, Fitted, Regression
 from .._kernels import MISSING, Array, Probabilities, Weights
-from .._preparation import placeholders
 from .._search import first_least
-from .._tables import Cells, Table
+from .._tables import Table
+from .filling import plain_filling
 from .kernel_density import positions_of
 from .regression import Line, fit_regression, lines_of
 from .scoring import typical_rows
@@ -23,6 +23,7 @@ NUMERIC_FILLS = ("auto", "mean", "median", "mode")
 
 _FITTED_ROWS = 20_000  # for the lines, whose slopes are then known to a hundredth
 _PROBED_ROWS = 400  # that are hidden in each column; more take as long as the fit itself
+_FEW_LEVELS = 8  # of a label that shifts the lines
 _PASSES = 5  # each hides a fifth of the columns
 _DOUBTS = np.append(4.0 ** np.arange(-3, 4), 1e12)[::-1]  # on a tie, the tree is trusted
 _TIED = 1e-9  # of the tree's own error
@@ -47,15 +48,20 @@ def choose_filling(fitted: Fitted, table: Table, sample: Sample, numeric: str) -
     if numeric != "auto":  # ordered categories have no mean
         means = numbers * (numeric == "mean")
         return Filling(means, [j for j in ordered if j not in means])
-    medians = [
-        j for j in numbers if _has_no_useful_mean(columns[j], table.cells(j), sample.weights)
-    ]
+    medians = plain_filling(columns).medians
     smooth = [j for j in numbers if columns[j].is_averaged or columns[j].order == HELPS]
     # In an order of their own, since that decides which columns are hidden together.
     candidates = canonical_order(sample, [j for j in smooth if j not in medians]).tolist()
-    lines = fit_regression(fitted.encoder, *_some_rows(table, sample, _FITTED_ROWS), candidates)
+    linked = {j for scope in fitted.tree.network.scopes if {*scope} & {*candidates} for j in scope}
+    labelled = [
+        j for j in linked.difference(candidates, medians) if columns[j].n_levels <= _FEW_LEVELS
+    ]
+    rows = some_rows(table, sample, _FITTED_ROWS)
+    lines = fit_regression(
+        fitted.encoder, *rows, candidates, canonical_order(sample, labelled).tolist()
+    )
     means, doubts = [], {}
-    for j, probe in _probes(fitted, *_some_rows(table, sample, _PROBED_ROWS), candidates, lines):
+    for j, probe in _probes(fitted, *some_rows(table, sample, _PROBED_ROWS), candidates, lines):
         doubts[j], positions = _best_doubt(columns[j], probe)
         if columns[j].is_averaged or _beats_the_mode(columns[j], probe, positions):
             means.append(j)
@@ -64,15 +70,8 @@ def choose_filling(fitted: Fitted, table: Table, sample: Sample, numeric: str) -
     return Filling(sorted(means), medians, lines)
 
 
-def _has_no_useful_mean(column: Column, cells: Cells, weights: Weights) -> bool:
-    """Tell whether a placeholder, or the largest of many decades, would decide the mean."""
-    cells, _ = column.read(cells)
-    seen = np.bincount(cells.picks + 1, weights, len(cells.values) + 1)[1:]
-    has_placeholder = len(placeholders(cells.values.astype(float), seen)) > 0
-    return has_placeholder or isinstance(column.grid, LogGrid)
-
-
-def _some_rows(table: Table, sample: Sample, most: int) -> tuple[Table, Weights]:
+def some_rows(table: Table, sample: Sample, most: int) -> tuple[Table, Weights]:
+    """Return at most so many rows that stand for all, with their weights."""
     rows, weights = typical_rows(table, sample, most)
     return table.take_rows(rows), weights
 
@@ -100,15 +99,22 @@ def _probes(
 
 
 def _best_doubt(column: Column, probe: _Probe) -> tuple[float, Array]:
-    """Return the doubt of the line that gives the least squared error, and the fills under it."""
+    """Return the least doubt whose squared error is within a standard error of the best's.
+
+    The tree has seen the probed rows, which flatters it. Return the fills under that doubt too.
+    """
     if probe.line is None:
         return 1.0, mean_positions(column, probe.beliefs)
     doubted = probe.line._replace(variances=_DOUBTS[:, None] * probe.line.variances)
     tried = doubted.average(column, probe.beliefs)  # (doubts, r)
-    errors = np.square(np.clip(tried - probe.truths, -1e150, 1e150)) @ probe.weights
+    squares = np.square(np.clip(tried - probe.truths, -1e70, 1e70))
+    errors = squares @ probe.weights
     # Where another column fixes this one, the errors differ only by rounding.
     best = first_least(errors, _TIED * errors[0])
-    return _DOUBTS[best], tried[best]
+    standard_errors = np.sqrt(np.square(squares - squares[best]) @ probe.weights)
+    is_close = errors - errors[best] < standard_errors - _TIED * errors[0]
+    chosen = np.flatnonzero(is_close).max(initial=best)
+    return _DOUBTS[chosen], tried[chosen]
 
 
 def _beats_the_mode(column: Column, probe: _Probe, means: Array) -> bool:

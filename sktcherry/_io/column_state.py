@@ -67,6 +67,7 @@ def column_state(column: Column) -> State:
         "log_near": column.log_near,
         "identifies": column.identifies,
         "rarest": column.rarest,
+        "has_far_values": column.has_far_values,
         "share_unread": column.share_unread,
     }
 
@@ -101,6 +102,7 @@ def read_column(state: State) -> Column:
         order=among(state["order"], (None, HELPS, UNTESTED, FAILS), "orders"),
         identifies=typed(state["identifies"], bool, "identifiers"),
         rarest=number(state["rarest"], "rarest labels", 5e-324, 1),
+        has_far_values=typed(state["has_far_values"], bool, "far values"),
         share_unread=number(state["share_unread"], "unread cells", 0, 1),
     )
     if state["edges"] is not None:
@@ -119,6 +121,7 @@ def read_column(state: State) -> Column:
         column = replace(
             column, log_near=floats(state["log_near"], "orders", labels.shape, -1e3, 0)
         )
+    ensure(column.is_numeric or not column.has_far_values, "far values")
     return column if state["form"] is None else replace(column, form=_form(state["form"], column))
 
 

@@ -1,4 +1,4 @@
-"""How an imputer fills its columns, as plain data, and back with every field checked."""
+"""An imputer's filling and any lines as plain data, and back with every field checked."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from .._encoding import Encoder
 from .._fitted import Filling, Regression
-from .._model import Gaussian
+from .._model import MAX_LEVELS, Gaussian
 from .checks import State, ensure, floats, integers
 
 _PART = "filling"
@@ -18,11 +18,13 @@ def filling_state(filling: Filling) -> State:
     return {
         "means": np.array(filling.means, np.intp),
         "medians": np.array(filling.medians, np.intp),
-        "regression": lines and _regression_state(lines),
+        "regression": lines and regression_state(lines),
+        "n_known": filling.n_known,
     }
 
 
-def _regression_state(lines: Regression) -> State:
+def regression_state(lines: Regression) -> State:
+    """Describe some lines."""
     state = {**lines._asdict(), "gaussian": lines.gaussian._asdict()}
     state["spreads"] = state.pop("deviations")
     return state
@@ -38,17 +40,25 @@ def read_filling(state: State, encoder: Encoder) -> Filling:
     ensure(len({*means, *medians}) == len(means) + len(medians), _PART)
     ensure(all(columns[j].is_numeric for j in means), _PART)
     ensure(all(columns[j].is_numeric or columns[j].n_ordered for j in medians), _PART)
-    if (lines := state["regression"]) is None:
-        return Filling(means, medians)
+    n_known = None if state["n_known"] is None else floats(state["n_known"], _PART, (len(columns),))
+    return Filling(means, medians, read_regression(state["regression"], encoder), n_known)
+
+
+def read_regression(lines: State | None, encoder: Encoder) -> Regression | None:
+    """Undo `regression_state`."""
+    if lines is None:
+        return None
+    columns = encoder.columns
     linked = integers(lines["columns"], _PART, None, 0, len(columns) - 1)
-    ensure(len(set(linked.tolist())) == len(linked) > 1, _PART)
+    ensure(len(set(linked.tolist())) == len(linked) > 0, _PART)
+    indicators = integers(lines["indicators"], _PART, (len(lines["indicators"]), 2), 0, MAX_LEVELS)
+    ensure((indicators[:, 0] < len(columns)).all(), _PART)
+    shape = (len(linked) + len(indicators),)
     ensure(all(columns[j].is_numeric for j in linked), _PART)
-    centres = floats(lines["centres"], _PART, linked.shape, -1e101, 1e101)
-    deviations = floats(lines["spreads"], _PART, linked.shape, 1e-300, 1e101)
+    centres = floats(lines["centres"], _PART, shape, -1e101, 1e101)
+    deviations = floats(lines["spreads"], _PART, shape, 1e-300, 1e101)
     doubts = floats(lines["doubts"], _PART, linked.shape, 1e-12, 1e12)
-    shifts = floats(lines["gaussian"]["means"], _PART, linked.shape, -1e12, 1e12)
-    precision = floats(lines["gaussian"]["precision"], _PART, linked.shape * 2, -1e12, 1e12)
+    shifts = floats(lines["gaussian"]["means"], _PART, shape, -1e12, 1e12)
+    precision = floats(lines["gaussian"]["precision"], _PART, shape * 2, -1e12, 1e12)
     ensure(np.linalg.eigvalsh(precision + precision.T).min() > 0, _PART)
-    return Filling(
-        means, medians, Regression(linked, centres, deviations, doubts, Gaussian(shifts, precision))
-    )
+    return Regression(linked, centres, deviations, doubts, Gaussian(shifts, precision), indicators)

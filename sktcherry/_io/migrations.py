@@ -96,7 +96,9 @@ def _from_5(state: State) -> State:
         target = fitted["target"] and _target_from_5(fitted["target"])
         columns = list(map(_column_from_5, fitted["columns"]))
         trees = list(map(_tree_from_5, fitted["trees"]))
-        fitted = {**fitted, "target": target, "columns": columns, "trees": trees}
+        filling = fitted["filling"] and _filling_from_5(fitted["filling"])
+        changed = {"target": target, "columns": columns, "trees": trees, "filling": filling}
+        fitted = {**fitted, **changed, "lines": None, "horizon": 1.0}
     return {**state, "parameters": parameters, "fitted": fitted}
 
 
@@ -106,7 +108,17 @@ def _column_from_5(column: State) -> State:
     are_values = all(
         isinstance(label, str) and _AMOUNT_OR_DATE.fullmatch(label) for label in labels
     )
-    return {**column, "share_unread": 1.0, "identifies": column["identifies"] and not are_values}
+    return {
+        **column,
+        "share_unread": 1.0,
+        "has_far_values": False,
+        "identifies": column["identifies"] and not are_values,
+    }
+
+
+def _filling_from_5(filling: State) -> State:
+    lines = filling["regression"] and {**filling["regression"], "indicators": np.empty((0, 2), int)}
+    return {**filling, "regression": lines, "n_known": None}
 
 
 def _target_from_5(target: State) -> State:

@@ -31,7 +31,7 @@ from .._model import (
 from .._tables import Names
 from .checks import State, among, array, distribution, ensure, floats, integers, number, typed
 from .column_state import check_labels, check_schema, column_state, read_column
-from .filling_state import filling_state, read_filling
+from .filling_state import filling_state, read_filling, read_regression, regression_state
 from .tree_state import read_n_iter, read_tree, tree_state
 
 
@@ -55,6 +55,8 @@ def to_state(fitted: Fitted) -> State:
         "target": target and _target_state(target),
         "offset": fitted.offset,
         "draws_by_position": fitted.draws_by_position,
+        "lines": fitted.lines and regression_state(fitted.lines),
+        "horizon": fitted.horizon,
         "weight_scale": fitted.weight_scale,
         "filling": fitted.filling and filling_state(fitted.filling),
     }
@@ -64,7 +66,11 @@ def from_state(state: State) -> Fitted:
     """Rebuild a fitted model, checking every field and their agreement."""
     fitted, scale = _model(state), number(state["weight_scale"], "weights", 5e-324)
     filling = None if state["filling"] is None else read_filling(state["filling"], fitted.encoder)
-    return replace(fitted, weight_scale=scale, filling=filling)
+    lines, horizon = (
+        read_regression(state["lines"], fitted.encoder),
+        number(state["horizon"], "offset", 1),
+    )
+    return replace(fitted, weight_scale=scale, filling=filling, lines=lines, horizon=horizon)
 
 
 def _model(state: State) -> Fitted:

@@ -36,17 +36,60 @@ class Gaussian(NamedTuple):
         widening = np.maximum((_DEGREES + distances) / (_DEGREES + n_observed), 1)
         return filled + self.means, variances * widening[:, None]
 
+    def drawn(
+        self, numbers: Array, n_known: Array, own: np.random.Generator, rng: np.random.Generator
+    ) -> Array:
+        """Fill the NaN with draws, under parameters that are drawn too, by the `own` generator.
 
-def fit_gaussian(numbers: Array, weights: Weights) -> Gaussian:
-    """Fit by EM. The (n, p) numbers have a mean of about 0 and a variance of about 1."""
-    p, shares = numbers.shape[1], weights / weights.sum()
+        A column that was known in n rows has a regression on the others. Its coefficients, on
+        whitened columns, have the variance σ² / n, and its σ² has n - p degrees of freedom.
+        """
+        p, filled = len(self.means), numbers - self.means
+        errors = own.normal(size=(p + 1, p)) / np.sqrt(n_known)
+        freedom = np.maximum(n_known - p, _DEGREES)
+        scales = np.sqrt(freedom / own.chisquare(freedom))
+        whitening = np.linalg.cholesky(self.precision)
+        for rows, missing, covariances in _fill_in(filled, self.precision):
+            shifts = errors[0] + filled[rows[:, 0]] @ whitening @ errors[1:]
+            deviations = np.sqrt(np.einsum("nii->ni", covariances))
+            noise = np.linalg.cholesky(covariances) @ rng.normal(size=(*missing.shape, 1))
+            filled[rows, missing] += scales[missing] * (
+                noise[:, :, 0] + deviations * np.take_along_axis(shifts, missing, 1)
+            )
+        return filled + self.means
+
+    def residuals(self, numbers: Array) -> Array:
+        """Return how many deviations each cell lies off its line on the others; 0 for a NaN."""
+        return (
+            (self.expected(numbers)[0] - self.means)
+            @ self.precision
+            / np.sqrt(np.diag(self.precision))
+        )
+
+
+def fit_gaussian(numbers: Array, weights: Weights, rounding: Array | None = None) -> Gaussian:
+    """Fit by EM. The (n, p) numbers have a mean of about 0 and a variance of about 1.
+
+    With the (p,) variances of their `rounding`, the fit is that of Student's t, in which far rows
+    weigh less. It would otherwise shrink onto a value that most rows have.
+    """
+    p, shares, n_observed = (
+        numbers.shape[1],
+        weights / weights.sum(),
+        (~np.isnan(numbers)).sum(axis=1),
+    )
     fitted = Gaussian(np.zeros(p), np.eye(p))
-    for _ in range(_EM_STEPS if np.isnan(numbers).any() else 1):
-        filled, covariance = numbers - fitted.means, _RIDGE * np.eye(p)
+    for step in range(_EM_STEPS if np.isnan(numbers).any() or rounding is not None else 1):
+        filled = numbers - fitted.means
+        covariance = np.diag(_RIDGE + (np.zeros(p) if rounding is None else rounding))
         for rows, missing, covariances in _fill_in(filled, fitted.precision):
             places = missing[:, :, None] * p + missing[:, None, :]
             weighted = covariances * shares[rows, None]
             covariance += np.bincount(places.ravel(), weighted.ravel(), p * p).reshape(p, p)
+        if step and rounding is not None:
+            distances = np.einsum("np,np->n", filled @ fitted.precision, filled)
+            shares = weights * (_DEGREES + n_observed) / (_DEGREES + distances)
+            shares /= shares.sum()
         shift = shares @ filled
         covariance += (filled - shift).T * shares @ (filled - shift)
         fitted = Gaussian(fitted.means + shift, np.linalg.inv(covariance))

@@ -14,6 +14,7 @@ from .._encoding import (
     FEW_VALUES,
     UNTESTED,
     Column,
+    LogGrid,
     ValuesColumn,
     check_edges,
     even_grid,
@@ -244,11 +245,10 @@ def learn_column(
 ) -> tuple[Column, str | None]:
     """Return the column, and a note on it."""
     column = replace(column_of(plan, request, tally), form=meant.form)
-    notes = [
-        meant.note,
-        _pooling_note(column, tally),
-        placeholder_note(column, tally.values, tally.seen),
-    ]
+    placeholder = placeholder_note(column, tally.values, tally.seen)
+    if placeholder or (column.is_numeric and isinstance(column.grid, LogGrid)):
+        column = replace(column, has_far_values=True)
+    notes = [meant.note, _pooling_note(column, tally), placeholder]
     if not (request.fixes_labels or column.identifies) and (twins := case_twins(column.labels)):
         notes.append(
             "{!r} and {!r} differ only in case or in a full stop, and are kept apart".format(*twins)

@@ -27,7 +27,7 @@ def test_the_mean_of_many_decades_is_no_geometric_mean(rng):
     X = 10 ** -rng.uniform(0, 20, (20_000, 1))
     model = TCherryJunctionTree().fit(X)
     assert model.query(0).mean() == pytest.approx(X.mean(), rel=0.1)
-    assert model.impute([[np.nan]])[0][0] == pytest.approx(X.mean(), rel=0.1)
+    assert 1e-11 < model.impute([[np.nan]])[0][0] < 1e-9  # the median
     assert 1e-11 < TCherryImputer(n_components=1).fit(X).transform([[np.nan]]).item() < 1e-9
 
 

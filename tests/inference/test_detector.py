@@ -1,5 +1,3 @@
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -104,13 +102,8 @@ def test_the_threshold_holds_where_new_rows_bring_new_labels():
     assert (detector.predict(X[700:]) < 0).mean() < 0.08
 
 
-def test_a_later_date_is_ordinary_until_it_is_far_later(rng):
-    X = pd.DataFrame(
-        {"at": pd.date_range("2020", periods=3000, freq="5h"), "x": rng.normal(size=3000)}
-    )
-    detector = TCherryOutlierDetector(contamination=0.03).fit(X[:900])
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        assert (detector.predict(X[900:1700]) < 0).mean() < 0.06
-    with pytest.warns(UserWarning, match="'at', most rows lie beyond"):
-        assert (detector.predict(X[2500:]) < 0).all()
+def test_a_number_that_has_drifted_is_flagged_and_named(rng):
+    X = pd.DataFrame(rng.normal(size=(900, 2)), columns=["level", "x"])
+    detector = TCherryOutlierDetector(contamination=0.03).fit(X)
+    with pytest.warns(UserWarning, match="'level', most rows lie beyond"):
+        assert (detector.predict(X.assign(level=X.level + 20)) < 0).all()

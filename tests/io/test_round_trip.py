@@ -25,7 +25,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 METHODS = "score_samples", "predict_proba", "decision_function", "transform", "impute", "surprise"
 #: They serve only while a fit or a query runs, or only in a model of an earlier release.
 NOT_KEPT = {"held_out", "bag_sizes", "has_converged", "unnormalized", "draws_by_position"}
-NOT_KEPT |= {"expects_gaps", "notation", "negative"}  # the last two come from older formats
+NOT_KEPT |= {
+    "expects_gaps",
+    "notation",
+    "negative",
+    "horizon",
+}  # the last three vary in old formats
 
 
 def table(seed, n=300):
