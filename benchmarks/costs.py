@@ -1,6 +1,6 @@
 """What ordinary work costs: threads, gaps, sampling, memory, many classes, wide and long tables.
 
-Set OMP_NUM_THREADS=1 and OPENBLAS_NUM_THREADS=1 for the part "threads".
+Set OMP_NUM_THREADS=1 and OPENBLAS_NUM_THREADS=1 for the part "threads". --data holds density/.
 """
 
 import multiprocessing
@@ -10,6 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pandas as pd
+from ratios import five_classes
 from sklearn.base import clone
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.model_selection import GridSearchCV
@@ -17,7 +18,7 @@ from sklearn.model_selection import GridSearchCV
 from sktcherry import TCherryClassifier, TCherryJunctionTree, TCherryMixture
 from sktcherry.datasets import make_tcherry
 
-from common import ESTIMATORS, arguments, header, peak_megabytes, row, timed
+from common import ESTIMATORS, arguments, density_split, header, peak_megabytes, row, timed
 
 
 def rows(n, d, levels):
@@ -40,18 +41,17 @@ def mixed_frame(n, seed=0):
     return X, odds + rng.logistic(size=n) > 0
 
 
-def five_fits():
-    frame, y = mixed_frame(100_000)
-    refined = TCherryJunctionTree(algorithm="refined")
+def long_fits(folder):
+    jester = [density_split(folder / "density", "jester", "train")]
     return {
-        "growth, 300,000 x 60, 12 levels": (TCherryJunctionTree(3), [rows(300_000, 60, 12)]),
-        "refined, 100,000 x 40, 6 levels": (refined, [rows(100_000, 40, 6)]),
+        "the default tree, 50,000 x 60": (TCherryJunctionTree(), [rows(50_000, 60, 6)]),
+        "refined at k=6, jester": (TCherryJunctionTree(6, algorithm="refined"), jester),
+        "a mixture of 16 at k=4, jester": (TCherryMixture(16, k=4), jester),
+        "the classifier, 54,000 rows in five classes": (TCherryClassifier(), five_classes()),
         "EM, 100,000 x 30, 20% gaps": (
-            TCherryJunctionTree(),
+            TCherryJunctionTree(3),
             [with_gaps(rows(100_000, 30, 5), 0.2)],
         ),
-        "mixture, 30,000 x 40": (TCherryMixture(max_iter=6), [rows(30_000, 40, 4)]),
-        "classifier, 100,000 mixed rows": (TCherryClassifier(), [frame, y]),
     }
 
 
@@ -60,11 +60,11 @@ def seconds_to_fit(estimator, data):
     return timed(estimator.fit, *data)[0]
 
 
-def threads():
+def threads(options):
     """The ceiling is what two fits in two independent processes gain, in the same minute."""
     header("Default fits with two jobs", "fit", "one (s)", "two (s)", "ratio", "ceiling")
     exhaustive = TCherryJunctionTree(4, start="exhaustive"), [rows(15_000, 100, 2)]
-    fits = {**five_fits(), "exhaustive, 15,000 x 100, k=4": exhaustive}
+    fits = {**long_fits(options.data), "exhaustive, 15,000 x 100, k=4": exhaustive}
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as processes:
         for name, (estimator, data) in fits.items():
             one, two = (clone(estimator).set_params(n_jobs=n) for n in (1, 2))
@@ -82,7 +82,7 @@ def threads():
             row(name, alone, together, alone / together, 2 * alone / side_by_side, digits=2)
 
 
-def nested():
+def nested(_):
     header("GridSearchCV(n_jobs=2), in seconds", "estimator", "n_jobs=1", "n_jobs=2", "ratio")
     for estimator, data in [
         (TCherryJunctionTree(), [rows(100_000, 40, 8)]),
@@ -98,7 +98,7 @@ def nested():
         row(type(estimator).__name__, one, two, two / one, digits=2)
 
 
-def ratios():
+def ratios(_):
     header("A beside B", "A", "B", "A", "B", "A / B")
 
     def compare(a, b, first, second):
@@ -127,7 +127,7 @@ def ratios():
     compare("peak at k=4 (MB)", "stored tables", peak, stored / 1e6)
 
 
-def classes():
+def classes(_):
     header("The classifier", "rows", "ours (s)", "HistGradientBoosting (s)", "ratio")
     X = mixed_frame(10_000)[0]
     many = pd.qcut(X.number1 + np.random.default_rng(0).normal(size=len(X)) / 4, 100, labels=False)
@@ -137,7 +137,7 @@ def classes():
         row(name, own, rival, own / rival, digits=2)
 
 
-def sizes():
+def sizes(_):
     resource.setrlimit(resource.RLIMIT_AS, (4_096_000_000,) * 2)
     header("Default fits under a 4 GB cap (s)", "estimator", "1,000 x 5,000", "500,000 x 14, mixed")
     wide = rows(1000, 5000, 3)
@@ -148,7 +148,7 @@ def sizes():
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (threads, nested, ratios, classes, sizes)}
-    options = arguments(__doc__, parts=list(parts))
+    options = arguments(__doc__, data=Path, parts=list(parts))
     warnings.simplefilter("ignore")
     for part in options.parts:
-        parts[part]()
+        parts[part](options)

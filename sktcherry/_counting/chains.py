@@ -20,6 +20,8 @@ from .._kernels import Array, CodeStore, Positions, incrementing
 from .._parallel import parts, spread
 from ..graph._junction_tree import Cluster
 
+_FILLED = 4  # rows in a cell
+
 
 class Chains:
     """`variables` (resolutions, d) has the stored variable for each one, the coarsest first."""
@@ -27,6 +29,9 @@ class Chains:
     def __init__(self, store: CodeStore, variables: Positions, measure: int) -> None:
         self._store, self._measure, self._sizes = store, measure, store.cards.tolist()
         self._variables: list[list[int]] = variables.tolist()
+        # Of any candidate, if the second resolution keeps every variable whole.
+        is_whole = self._variables[:2][-1] == self._variables[-1]
+        self._most_levels = max(self._sizes) if is_whole else np.inf
         self._of_first: dict[tuple[int, int], int] = {}  # its resolution, by child and first parent
         # By child, earlier parents and last parent, the strength at each coarse resolution.
         self._strengths: dict[tuple[int, Cluster], dict[int, Sequence[float]]] = {}
@@ -46,10 +51,20 @@ class Chains:
         belows = self._strengths[child, parents[:-1]][parents[-1]]
         best, strengths, tried = np.full(len(others), -np.inf), [], None
         first, *later = parents
-        for r, (stored, below) in enumerate(zip(self._variables, belows)):
-            finest = self._variables[max(self._of_first[child, first], r)][first]
-            family = [finest, *(stored[v] for v in (*later, child))]
-            added = [stored[v] for v in others]
+        tables = [
+            (
+                [
+                    self._variables[max(self._of_first[child, first], r)][first],
+                    *(stored[v] for v in (*later, child)),
+                ],
+                [stored[v] for v in others],
+            )
+            for r, stored in enumerate(self._variables[: len(belows)])
+        ]
+        # Where the rows fill the table of all levels, a coarser one shows only what it has blurred.
+        if _FILLED * self._n_cells(tables[-1][0]) * self._most_levels <= n_rows:
+            tables, belows = tables[-1:] * len(tables), [belows[-1]] * len(tables)
+        for (family, added), below in zip(tables, belows):
             # A finer table is tried only while the rows can fill it.
             if not tried or ((family, added) != tried and self._n_cells(family) <= 4 * n_rows):
                 increments, found = self._measured(family, [*added, len(self._sizes) - 1], below)

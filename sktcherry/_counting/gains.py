@@ -305,7 +305,8 @@ def code_store(
     columns = np.empty((len(maps), len(sample)), np.uint16)
     for rows in row_blocks(len(sample), d):
         codes = np.maximum(sample.rows[rows], MISSING).T.copy()
-        for column, (v, levels), card in zip(columns, maps, cards):
+        columns[:d, rows] = np.where(codes < 0, cards[:d, None].astype(CODE), codes)
+        for column, (v, levels), card in zip(columns[d:-1], maps[d:], cards[d:]):
             column[rows] = np.append(levels, card)[codes[v]]
     columns[-1] = 0
     none = np.empty(0)

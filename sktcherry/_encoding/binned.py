@@ -20,13 +20,13 @@ from .within_bin import WithinBinDensity
 class BinsColumn(Column):
     """Bins, each labelled by its median.
 
-    A fit makes only the subclass. Some models saved up to format 5 have nothing inside their bins.
+    A fit keeps only the subclass. Some models saved up to format 5 have nothing inside their bins.
     """
 
     edges: Array = field(kw_only=True)
 
     def _encode(self, values: Array) -> tuple[Codes, Logs]:
-        bins = self._bin(values)
+        bins = self.bins_of(values)
         return np.where(bins < 0, UNSEEN, bins).astype(CODE), np.zeros(len(bins))
 
     def plain_code(self, value: Any) -> int | None:
@@ -37,7 +37,8 @@ class BinsColumn(Column):
     def _cuts(self) -> list[float]:
         return self.edges[1:-1].tolist() if self.edges.dtype.kind in "iuf" else []
 
-    def _bin(self, values: Array) -> Array:
+    def bins_of(self, values: Array) -> Array:
+        """Return each value's bin, or -1 if it is of another kind."""
         kind = self.edges.dtype.kind
         if values.dtype.kind in (kind if kind in "Mm" else "biuf"):
             cuts = self.edges[1:-1]
@@ -48,7 +49,7 @@ class BinsColumn(Column):
             return np.searchsorted(cuts, values, side="right")
         if values.dtype == object and len(values) > 1:  # numbers beside text
             singles = (read_cells(values[i : i + 1]).values for i in range(len(values)))
-            return np.concatenate([self._bin(single) for single in singles])
+            return np.concatenate([self.bins_of(single) for single in singles])
         if kind in "iuf" and len(values) and isinstance(values[0], int):  # past 64 bits
             return np.array([len(self.labels) - 1 if values[0] > 0 else 0])
         return np.full(len(values), -1)

@@ -23,6 +23,7 @@ _HEAVY = 0.02
 
 _SHARP_CHANGES = 3  # in a column; further cuts only halve a slope, as quantiles do
 _MOST_PLACES = 2000  # that are tried for them, which finds a threshold to one part in as many
+_MOST_CUTS = 30_000  # a bin of a thousand can then still be placed to a thirtieth
 _TAIL_FLOOR = 0.1  # the outermost bins hold about a quarter as many rows as the middle ones
 
 
@@ -42,8 +43,8 @@ def shaped_bins(
     Values at one of the grid's `positions` stay together. Those that are marked as `apart` get a
     bin each, beyond the `n_bins`. Where the classes change sharply, the nearest cut moves there.
     """
-    weights = by_class.sum(axis=1)
-    firsts = np.flatnonzero(np.append(True, np.diff(positions) > 0))
+    weights = np.einsum("vc->v", by_class)
+    firsts = _possible_cuts(positions, weights, apart)
     grouped = np.add.reduceat(weights, firsts)
     if len(firsts) <= n_bins:
         return _bins(values, weights, np.append(firsts, len(values)))
@@ -65,6 +66,18 @@ def shaped_bins(
     alone = np.flatnonzero(np.logical_or.reduceat(apart, firsts))
     cuts.update(alone.tolist(), (alone + 1).tolist())
     return _bins(values, weights, np.append(firsts, len(values))[sorted(cuts)])
+
+
+def _possible_cuts(positions: Array, weights: Weights, apart: Mask) -> Positions:
+    """List the values at which a bin may start. Of very many, light neighbours stay together."""
+    firsts = np.flatnonzero(np.append(True, np.diff(positions) > 0))
+    if (step := len(firsts) // _MOST_CUTS) < 2:
+        return firsts
+    is_heavy = np.add.reduceat(weights, firsts) > weights.sum() / _MOST_CUTS
+    is_kept = is_heavy | np.logical_or.reduceat(apart, firsts)
+    is_kept[1:] |= is_kept[:-1].copy()
+    is_kept[::step] = True
+    return firsts[is_kept]
 
 
 def given_bins(values: Array, weights: Weights, edges: Array) -> Array:

@@ -80,8 +80,8 @@ class Encoder:
             j for j, c in enumerate(self.columns) if len(c.pooled) or isinstance(c, ValuesColumn)
         ]
 
-    def blocks(self, table: Table, warn: bool = True) -> Iterator[Block]:
-        """Encode a table in blocks of bounded size."""
+    def blocks(self, table: Table, warn: bool = True, has_shares: bool = True) -> Iterator[Block]:
+        """Encode a table in blocks of bounded size. The shares of bins may be left out."""
         notes: dict[Any, str] = {}
         whole: dict[int, Cells] = {}
         # Columns that are read one by one need long blocks to be worth the visit.
@@ -89,10 +89,12 @@ class Encoder:
         slices = list(row_blocks(table.n_rows, width))
         if table.is_homogeneous:  # other columns are read in Python, where threads gain nothing
             heard: list[dict[Any, str]] = [{} for _ in slices]
-            blocks = each(lambda i: self.block(table, slices[i], heard[i]), range(len(slices)))
+            blocks = each(
+                lambda i: self.block(table, slices[i], heard[i], {}, has_shares), range(len(slices))
+            )
         else:
             heard = [notes]
-            blocks = (self.block(table, rows, notes, whole) for rows in slices)
+            blocks = (self.block(table, rows, notes, whole, has_shares) for rows in slices)
         step, n_unread = table.n_rows // _WATCHED_ROWS + 1, np.zeros(table.n_columns)
         for block in blocks:
             n_unread += self._is_unread(block.codes[-block.rows.start % step :: step]).sum(axis=0)
@@ -123,7 +125,7 @@ class Encoder:
         """Yield the codes of `blocks`. A few rows are read by the cell, and not by the column."""
         rows = table.plain_rows() if table.n_rows <= _FEW_ROWS else None
         if rows is None:
-            yield from (block.codes for block in self.blocks(table))
+            yield from (block.codes for block in self.blocks(table, has_shares=False))
             return
         notes: dict[Any, str] = {}
         plain = [[c.plain_code(cell) for c, cell in zip(self.columns, row)] for row in rows]
@@ -147,10 +149,10 @@ class Encoder:
         )
 
     def _rows(self, table: Table, warn: bool) -> Rows:
-        if table.is_homogeneous and table.n_rows * table.n_columns > CACHED_CELLS:
+        if table.n_rows * table.n_columns > CACHED_CELLS and table.is_compact:
             return _LazyRows(self, table)
         codes = np.empty((table.n_rows, table.n_columns), CODE)
-        for block in self.blocks(table, warn):
+        for block in self.blocks(table, warn, has_shares=False):
             codes[block.rows] = block.codes
         return codes
 
@@ -160,6 +162,7 @@ class Encoder:
         rows: slice,
         notes: dict[Any, str],
         whole: dict[int, Cells] | None = None,
+        has_shares: bool = True,
     ) -> Block:
         """Encode some rows, and add to `notes` what the user should hear of.
 
@@ -174,6 +177,8 @@ class Encoder:
         else:
             codes, one_by_one = self._encode_integers(integers)
         log_shares = {}
+        if numbers is not None and integers is None and not has_shares:
+            one_by_one = self._bin_numbers(numbers, codes)
         for j in one_by_one:
             with self.names.blame(j):
                 if j not in whole:
@@ -185,6 +190,19 @@ class Encoder:
             if shares is not None:
                 log_shares[j] = shares
         return Block(rows, codes, log_shares)
+
+    def _bin_numbers(self, numbers: Array, codes: Codes) -> list[int]:
+        """Write the codes of the columns that have bins, without sorting them. List the others."""
+        is_strict, others = "error" in (self.handle_missing, self.handle_unknown), []
+        for j, (column, values) in enumerate(zip(self.columns, np.ascontiguousarray(numbers.T))):
+            is_plain = np.isfinite(values).all() or not (is_strict or np.isinf(values).any())
+            if isinstance(column, ValuesColumn) and column.compares_with(values) and is_plain:
+                codes[:, j] = np.where(
+                    np.isnan(values), self._missing_code(j), column.bins_of(values)
+                )
+            else:
+                others.append(j)
+        return others
 
     def without(self, j: int) -> Encoder:
         """Return an encoder of all other columns, to read with. It cannot build a table."""

@@ -188,14 +188,22 @@ def even_grid(values: Array, extent: float | None = None) -> Grid:
         step = int(np.gcd.reduce(np.diff(whole.astype(np.uint64)))) or 1
         return Grid(origin, step if extent / step <= _MOST_STEPS else 10**-fallback)
     precision = max(float(np.finfo(values.dtype).eps), 1e-13)
-    for decimals in range(min(max(fallback + 2, 0), 290) + 1):
-        scaled = (
-            values[np.abs(values.astype(float)) <= FARTHEST / 10.0**decimals].astype(float)
+
+    def scale(some: Array, decimals: int) -> Array:
+        return (
+            some[np.abs(some.astype(float)) <= FARTHEST / 10.0**decimals].astype(float)
             * 10.0**decimals
         )
-        if 2 * len(scaled) <= len(values):  # a few absurd values say nothing of the others
-            break
-        if (np.abs(scaled - scaled.round()) <= precision * np.abs(scaled)).all():
+
+    def is_whole(scaled: Array) -> bool:
+        return bool((np.abs(scaled - scaled.round()) <= precision * np.abs(scaled)).all())
+
+    for decimals in range(min(max(fallback + 2, 0), 290) + 1):
+        if not is_whole(scale(values[:: len(values) // 64 + 1], decimals)):  # a quick look
+            continue
+        if 2 * len(scaled := scale(values, decimals)) <= len(values):
+            break  # a few absurd values say nothing of the others
+        if is_whole(scaled):
             step = int(np.gcd.reduce(np.diff(scaled.round().astype(np.int64)))) or 1
             return Grid(origin, step / 10.0**decimals, decimals)
     rounded = np.array([round(float(origin[0]), fallback)], values.dtype)

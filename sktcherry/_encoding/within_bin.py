@@ -182,10 +182,11 @@ def fit_within_bin(
 ) -> WithinBinDensity:
     """Learn the distribution from sorted values, each `seen` in so many independent rows."""
     cuts = bin_starts(grid, edges[1:-1])
-    positions, group = np.unique(
-        np.clip(grid.positions(values), -FARTHEST, FARTHEST), return_inverse=True
-    )
-    weights, seen = np.bincount(group, weights), np.bincount(group, seen)
+    positions = np.clip(grid.positions(values), -FARTHEST, FARTHEST)
+    order = np.argsort(positions, kind="stable")  # which is quick, since they all but are in order
+    starts = np.flatnonzero(np.append(True, np.diff(positions[order]) > 0))
+    positions = positions[order[starts]]
+    weights, seen = (np.add.reduceat(own[order], starts) for own in (weights, seen))
     weights *= seen.sum() / weights.sum()
     ends = np.concatenate([positions[:1], positions[-1:] + 1, cuts[:1] - 1, cuts[-1:] + 1])
     bin_bounds = np.concatenate([[ends.min()], cuts, [ends.max()]])
@@ -274,15 +275,20 @@ def _interval_starts(positions: Array) -> Array:
 
 def _best_threshold(seen: Counts, segments: Positions, widths: Array) -> float:
     """Choose the threshold under which each row is likeliest when it is left out."""
-    rest = np.maximum(seen - 1, 0)
-    scores = []
-    for threshold in _THRESHOLDS[: 1 + np.searchsorted(_THRESHOLDS, seen.max())]:
+    thresholds = _THRESHOLDS[: 1 + np.searchsorted(_THRESHOLDS, seen.max())]
+    # Neighbours that are alike, as most measurements are, are scored once.
+    firsts = np.flatnonzero(np.append(True, (np.diff(seen) != 0) | (np.diff(segments) != 0)))
+    seen, segments, times = seen[firsts], segments[firsts], np.diff(firsts, append=len(seen))
+    rest, scores = np.maximum(seen - 1, 0), []
+    for threshold in thresholds:
         masses = np.minimum(seen, threshold)
-        others = np.bincount(segments, masses)[segments] - masses + np.minimum(rest, threshold)
+        others = (
+            np.bincount(segments, times * masses)[segments] - masses + np.minimum(rest, threshold)
+        )
         left_out = (
             np.maximum(rest - threshold, 0) + (np.maximum(others, 0) + 0.1) / widths[segments]
         )
-        scores.append(round((seen * np.log(left_out)).sum(), 6))
+        scores.append(round((times * seen * np.log(left_out)).sum(), 6))
     return float(_THRESHOLDS[np.argmax(scores)])
 
 

@@ -1,6 +1,7 @@
 /* out[r][j] = sum over i of in[i][r] * matrix[i][j], or of the matrix's squares.
  *
- * The sum runs in one order whatever the instruction set, so every CPU gives the same bits. */
+ * The sum runs in one order whatever the instruction set. Where a compiler fuses multiplies and
+ * adds, as on ARM, its last bits still differ. */
 #include <stddef.h>
 #include <string.h>
 

@@ -45,7 +45,9 @@ class _LinkTests:
 
     def __init__(self, sample: Sample, links: Sequence[Pair]) -> None:
         rows = HoldOut(sample).thin(min(_MOST_ROWS, _MOST_VALUES // len(sample.cards)))
-        self._store, variables = code_store(rows, rows.marginals(), coarsen=True)
+        self._store, variables = code_store(
+            rows, rows.marginals() if rows.scales.any() else [], coarsen=True
+        )
         self._resolutions = variables.tolist()  # each variable in the store, from coarse to fine
         self._sizes = self._store.cards[variables[0]].tolist()
         self._level = min(_LEVEL_TIMES_ROWS * rows.design_effect / rows.total, 0.05)

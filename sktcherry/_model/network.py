@@ -145,5 +145,5 @@ class Network:
 
 def varies(table: Logs, axis: int) -> bool:
     """Tell whether a table depends on one of its axes."""
-    slabs = np.moveaxis(table, axis, 0)
+    slabs = table.swapaxes(0, axis)
     return any((slab != slabs[0]).any() for slab in slabs[1:])

@@ -13,7 +13,9 @@ from .._encoding import (
     FARTHEST,
     FEW_VALUES,
     UNTESTED,
+    BinsColumn,
     Column,
+    Grid,
     LogGrid,
     ValuesColumn,
     check_edges,
@@ -137,7 +139,7 @@ def _share_pooled(column: Column, tally: Tally) -> float:
 
 
 def _learn_bins(plan: Plan, request: Request, tally: Tally) -> Column:
-    values, weights = tally.values, tally.weights.sum(axis=1)
+    values, weights = tally.values, np.einsum("vc->v", tally.weights)
     n_bins = min(plan.n_bins, len(values)) if request.edges is None else len(request.edges) - 1
     if n_bins > MAX_ORDERED:
         raise ValueError(
@@ -149,11 +151,24 @@ def _learn_bins(plan: Plan, request: Request, tally: Tally) -> Column:
         edges = check_edges(request.edges, values, tally.zone)
         medians = given_bins(values, weights, edges)
     else:
-        positions = np.clip(grid.positions(values), -FARTHEST, FARTHEST)
-        apart = _commonest_repeated(tally.seen, tally.seen, plan.n_apart)
-        edges, medians = shaped_bins(values, tally.weights, positions, plan.n_bins, apart)
+        edges, medians = _planned_bins(plan, tally, grid)
     within_bin = fit_within_bin(reaching_every_bin(grid, edges), edges, values, weights, tally.seen)
     return ValuesColumn(medians, edges=edges, within_bin=within_bin)
+
+
+def _planned_bins(plan: Plan, tally: Tally, grid: Grid) -> tuple[Array, Array]:
+    positions = np.clip(grid.positions(tally.values), -FARTHEST, FARTHEST)
+    apart = _commonest_repeated(tally.seen, tally.seen, plan.n_apart)
+    return shaped_bins(tally.values, tally.weights, positions, plan.n_bins, apart)
+
+
+def codes_under(plan: Plan, request: Request, tally: Tally, cells: Cells) -> Codes:
+    """Return a numeric column's codes under a plan that is only tried, and needs no densities."""
+    if not plan.n_bins:
+        return column_of(plan, request, tally).codes_of(cells)
+    edges, medians = _planned_bins(plan, tally, find_grid(tally.values, tally.zone))
+    is_level = request.missing_is_level and tally.has_missing
+    return BinsColumn(medians, edges=edges, missing_is_level=is_level).codes_of(cells)
 
 
 def _learn_labels(most: int, request: Request, tally: Tally) -> Column:
@@ -198,7 +213,8 @@ def _declared_places(declared: Array, values: Array) -> Positions:
 def _commonest_repeated(weights: Weights, seen: Counts, most: int) -> Mask:
     """Mark the heaviest values, but none seen once, which says nothing about another row."""
     is_kept = np.zeros(len(weights), bool)
-    is_kept[np.argsort(-weights.round(9), kind="stable")[:most]] = True
+    if most > 0:
+        is_kept[np.argsort(-weights.round(9), kind="stable")[:most]] = True
     return is_kept & (seen > 1 + 1e-9)
 
 
@@ -211,7 +227,7 @@ def tally_cells(
     counts = np.bincount(places, weights, (len(cells.values) + 1) * n_classes)
     of_missing, of_values = counts[:n_classes], counts[n_classes:].reshape(-1, n_classes)
     if seen is weights:
-        seen = of_values.sum(axis=1)
+        seen = np.einsum("vc->v", of_values)
     else:
         seen = np.bincount(cells.picks + 1, seen, len(cells.values) + 1)[1:]
     zone = named_zone(zone_name(cells.zone))

@@ -17,12 +17,21 @@ from typing import Any
 
 import numpy as np
 
-from .._counting import Sample
+from .._counting import WELL_FILLED, Sample, row_blocks
 from .._encoding import Column, Encoder, warn_of
-from .._kernels import Codes, Weights
+from .._kernels import Array, Codes, Weights
 from .._parallel import each
 from .._tables import DateForm, IntegerTally, Names, Table, tally_integers
-from .columns import Meant, Plan, Tally, column_of, learn_column, read_as_meant, tally_cells
+from .columns import (
+    Meant,
+    Plan,
+    Tally,
+    codes_under,
+    column_of,
+    learn_column,
+    read_as_meant,
+    tally_cells,
+)
 from .duplicates import find_design_effects
 from .missing import depends_on_class, with_joint_missing_levels
 from .options import ColumnOptions, Request
@@ -114,11 +123,13 @@ def encode_table(
 
     planner = Planner(capacity, rows.n_independent, options.level_cap)
     notes: dict[Any, str | None] = dict.fromkeys(names)
+    shares_seen_once = np.zeros(len(names))
 
     def learn(j: int, plan: Plan | None = None) -> Column:
         with names.blame(j):
             meant = rows.meant(j, requests[j])
             tally = tally_cells(meant.cells, rows.weights, rows.seen, rows.classes)
+            shares_seen_once[j] = tally.share_seen_once
             plan = plan or planner.plan_column(requests[j], tally)
             column, notes[names[j]] = learn_column(plan, requests[j], tally, meant)
         return column
@@ -132,7 +143,7 @@ def encode_table(
     columns = [known[j] for j in range(len(names))]
     encoder = Encoder(columns, names, table.schema(), handle_missing, options.handle_unknown)
 
-    revised = _revise_plans(planner, rows, requests, encoder)
+    revised = _revise_plans(planner, rows, requests, encoder, shares_seen_once)
     columns = [learn(j, revised[j]) if j in revised else column for j, column in enumerate(columns)]
     design_effect = max(float(rows.weights.sum() / rows.n_independent), 1.0)
     encoder = replace(encoder.with_columns(columns), design_effect=design_effect)
@@ -147,13 +158,18 @@ def encode_table(
 
 
 def _most_values(rows: TrainingRows, integers: IntegerTally | None) -> int:
-    """Count the widest column's values. This reads every column, so a bad one is named here."""
+    """Count the widest column's values, or enough that the rows could fill no table of them.
+
+    Unless all are plain numbers, this reads every column, so that a bad one is named here.
+    """
     if integers is not None:
         return int(np.count_nonzero(integers.counts, axis=1).max())
-    widest = 0
-    for j in range(rows.table.n_columns):
+    table, widest = rows.table, 0
+    for j in range(table.n_columns):
         with rows.names.blame(j):
-            widest = max(widest, len(rows.table.cells(j).values))
+            widest = max(widest, len(table.cells(j).values))
+        if table.is_homogeneous and WELL_FILLED * widest > table.n_rows:
+            break
     return widest
 
 
@@ -163,8 +179,12 @@ def _gaps_tell_the_class(
     """Tell, for each column that has missing values, whether being missing depends on the class."""
     if rows.classes is None:
         return {}
-    n_columns, result = rows.table.n_columns, {}
-    for j in np.flatnonzero(integers.has_missing).tolist() if integers else range(n_columns):
+    table, n_columns, result = rows.table, rows.table.n_columns, {}
+    may_have_gaps = np.ones(n_columns, bool) if integers is None else integers.has_missing
+    if integers is None and table.is_homogeneous:
+        blocks = map(table.numbers, row_blocks(table.n_rows, n_columns))
+        may_have_gaps = np.any([np.isnan(block).any(axis=0) for block in blocks], axis=0)
+    for j in np.flatnonzero(may_have_gaps).tolist():
         with rows.names.blame(j):
             is_missing = rows.meant(j, requests[j]).cells.picks < 0
         if is_missing.any():
@@ -201,18 +221,25 @@ def _small_integer_columns(
 
 
 def _revise_plans(
-    planner: Planner, rows: TrainingRows, requests: list[Request], encoder: Encoder
+    planner: Planner,
+    rows: TrainingRows,
+    requests: list[Request],
+    encoder: Encoder,
+    shares_seen_once: Array,
 ) -> dict[int, Plan]:
     """Return the plans that change once the columns are looked at together."""
 
     def codes(j: int, plan: Plan) -> Codes:
-        column = column_of(plan, requests[j], rows.tally(j, requests[j]))
-        return column.codes_of(rows.meant(j, requests[j]).cells)
+        cells = rows.meant(j, requests[j]).cells
+        return codes_under(
+            plan, requests[j], tally_cells(cells, rows.weights, rows.seen, rows.classes), cells
+        )
 
     return planner.revise(
         FirstReading(
             requests,
             encoder.columns,
+            shares_seen_once,
             tally=lambda j: rows.tally(j, requests[j]),
             codes=codes,
             sample=lambda: rows.with_classes(encoder),

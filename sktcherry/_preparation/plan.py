@@ -23,7 +23,7 @@ import numpy as np
 
 from .._counting import Sample, finer_gains, levels_per_axis
 from .._encoding import FEW_VALUES, Column, ValuesColumn
-from .._kernels import Codes
+from .._kernels import Array, Codes
 from .._model import (
     AUTO_CLUSTER_CELLS,
     MAX_LEVELS,
@@ -79,6 +79,7 @@ class FirstReading(NamedTuple):
 
     requests: Sequence[Request]
     columns: Sequence[Column]
+    shares_seen_once: Array  # (d,)
     tally: Callable[[int], Tally]
     codes: Callable[[int, Plan], Codes]
     sample: Callable[[], Sample]  # with any class last
@@ -237,9 +238,9 @@ class Planner:
             for column, request in zip(columns, first.requests)
         ]
         repeating = {}
-        for j in np.flatnonzero(is_refinable).tolist():
+        for j in np.flatnonzero(is_refinable & (first.shares_seen_once < 0.5)).tolist():
             tally = first.tally(j)
-            if tally.share_seen_once < 0.5 and len(tally.values) > len(columns[j].labels):
+            if len(tally.values) > len(columns[j].labels):
                 repeating[j] = tally
         wanted = [
             len(repeating[j].values) if j in repeating else column.n_levels

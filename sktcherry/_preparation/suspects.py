@@ -102,4 +102,6 @@ def _may_hold_total(column: Column) -> bool:
     if not (column.is_numeric and column.labels.dtype.kind in "iuf"):
         return False
     sizes = np.sort(np.abs(column.labels.astype(float)))  # a narrow integer would overflow
-    return column.edges is not None or (len(sizes) > 2 and sizes[-1] >= 2 * sizes[-2])
+    if column.edges is not None:  # each bin has a row, and about half of those pass its median
+        return bool(np.abs(column.edges[[0, -1]].astype(float)).max() > sizes.sum() / 8)
+    return len(sizes) > 2 and sizes[-1] >= 2 * sizes[-2]

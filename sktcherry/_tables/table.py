@@ -48,6 +48,13 @@ class Table(ABC):
     def is_homogeneous(self) -> bool:
         """Whether all columns are numbers of one plain dtype."""
 
+    @property
+    def is_compact(self) -> bool:
+        """Whether its codes, at two bytes a cell, would be over half as large as the table."""
+        return self.is_homogeneous and (
+            sparse.issparse(self.data) or self.numbers(slice(0, 1)).itemsize < 4
+        )
+
     @abstractmethod
     def numbers(self, rows: slice) -> Array:
         """Return some rows of a numeric table as an array."""

@@ -70,6 +70,7 @@ def fitted_models():
         TCherryJunctionTree(3, n_bins=40).fit(X).partial_fit(X[:50]),
         TCherryMixture(2, 2, max_iter=2, handle_missing="category").fit(X),
         TCherryImputer(2).fit(X, sample_weight=np.linspace(0.5, 1.5, len(X))),
+        TCherryImputer(required_links=[("cents", "size")]).fit(table(0, 600)[0]),
         TCherryOutlierDetector(handle_unknown="ignore").fit(X),
         TCherryClassifier().fit(X, y),
         TCherrySelector().fit(X, y),
