@@ -7,6 +7,7 @@ import multiprocessing
 import resource
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pandas as pd

@@ -81,7 +81,8 @@ def bits(options):
         BinaryCLT(list(range(d))).fit(as_floats, [[0, 1]] * d, random_state=0)
 
     def hill_climbing():
-        learner = pyagrum.BNLearner(frame).useGreedyHillClimbing()
+        learner = pyagrum.BNLearner(frame)
+        learner.useGreedyHillClimbing()
         learner.setMaxIndegree(2)
         learner.setNumberOfThreads(1)
         learner.learnBN()

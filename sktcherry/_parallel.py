@@ -11,11 +11,10 @@ from __future__ import annotations
 
 import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from functools import cached_property, partial
-from multiprocessing.pool import ThreadPool
 from typing import Any, TypeVar
 
 from joblib import cpu_count, effective_n_jobs
@@ -47,8 +46,11 @@ class _Pool:
         self._open: dict[str, Parallel] = {}
 
     @cached_property
-    def threads(self) -> ThreadPool:
-        return self.cleanup.enter_context(ThreadPool(self.n_threads))
+    def threads(self) -> ThreadPoolExecutor:
+        """The helpers of the thread that runs the fit."""
+        helpers = ThreadPoolExecutor(self.n_threads - 1)
+        self.cleanup.callback(helpers.shutdown, cancel_futures=True)
+        return helpers
 
     def _parallel(self, prefer: str) -> Parallel:
         if prefer not in self._open:
@@ -116,7 +118,8 @@ def spread(
     """
     if nanoseconds >= (_WORTH_PROCESSES if holds_gil else _WORTH_JOBLIB):
         return _pool.get().run(function, tasks, "processes" if holds_gil else "threads")
-    return each(function, tasks) if nanoseconds > 2 * _WORTH_A_THREAD else map(function, tasks)
+    is_worth_threads = nanoseconds > 2 * _WORTH_A_THREAD and not holds_gil
+    return each(function, tasks) if is_worth_threads else map(function, tasks)
 
 
 def parts(n_items: int, nanoseconds: float = float("inf"), turns: int = 1) -> list[slice]:
@@ -149,9 +152,20 @@ def each(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[
         return
     n_held = 4 * pool.n_threads  # results at a time, which may be large
     for start in range(0, len(items), n_held):
-        # The copy carries NumPy's error state along.
-        steps = [(copy_context(), item) for item in items[start : start + n_held]]
-        yield from pool.threads.imap(lambda step: step[0].run(_alone, function, step[1]), steps)
+        yield from _shared_with(pool.threads, function, items[start : start + n_held])
+
+
+def _shared_with(
+    helpers: ThreadPoolExecutor, function: Callable[[Item], Result], items: Sequence[Item]
+) -> list[Result]:
+    """Work from the first item on, while the helpers work from the last."""
+    # The copy carries NumPy's error state along.
+    steps = [partial(copy_context().run, _alone, function, item) for item in items]
+    futures = [helpers.submit(step) for step in steps[:0:-1]][::-1]
+    results = [steps[0]()]
+    for step, future in zip(steps[1:], futures):
+        results.append(step() if future.cancel() else future.result())
+    return results
 
 
 def _alone(function: Callable[[Any], Result], item: Any) -> Result:

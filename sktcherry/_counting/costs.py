@@ -50,6 +50,7 @@ class Costs(ABC):
     total: float  # the number of rows, counting weights
     penalized: bool  # whether a link can cost more than it gains
     directed = False  # whether only a variable given a separator has a cost; see `Gains`
+    suits_threads = False  # whether `parent_gains` may run for several children at once
     nanoseconds: float  # a rough time per table, only to size batches of work
 
     def __len__(self) -> int:

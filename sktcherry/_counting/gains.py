@@ -54,6 +54,8 @@ RESOLUTIONS = (4, 12, 64, np.iinfo(CODE).max)
 #: Held-out gains are measured on at most so many distinct rows, which bounds their time.
 SEARCHED_ROWS = 100_000
 
+_ROWS_FOR_THREADS = 8000  # from which a table takes longer in the kernel than in Python
+
 _MEASURES = {"likelihood": LIKELIHOOD, "bic": LIKELIHOOD, "bdeu": BDEU, HELD_OUT: LEAVE_ONE_OUT}
 
 
@@ -100,6 +102,7 @@ class Gains(Costs):
         self.sample, self.criterion, self.most_cells = sample, criterion, most_cells
         self.cards, self._sizes, self.total = sample.cards, sample.cards.tolist(), sample.total
         self.nanoseconds = 1.5 * len(sample) + 3000
+        self.suits_threads = len(sample) >= _ROWS_FOR_THREADS
         marginals = sample.marginals()
         self.singles = np.array([entropy(m) * m.sum() / self.total for m in marginals])
         self.store, self._variables = code_store(sample, marginals, criterion == HELD_OUT)
@@ -186,10 +189,11 @@ class Gains(Costs):
     def _known_of(self, separator: Cluster) -> _Known:
         """Return what is known of a separator: at first, only which variables cannot join it."""
         if (known := self._known.get(separator)) is None:
-            known = self._known[separator] = self._blank(np.nan)
+            known = self._blank(np.nan)
             cells = self.cards[list(separator)].prod(dtype=float) * self.cards
             known.gains[cells > self.most_cells] = -np.inf
             known.gains[list(separator)] = -np.inf
+            known = self._known.setdefault(separator, known)  # another thread may have been first
         return known
 
     def _blank(self, gain: float) -> _Known:

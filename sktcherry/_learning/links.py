@@ -18,6 +18,7 @@ from scipy.special import gammaincc
 
 from .._counting import HoldOut, Sample, code_store
 from .._kernels import incrementing
+from .._parallel import each
 from .._search import Pair
 from ..graph._junction_tree import adjacency
 from .tree import FittedTree
@@ -54,7 +55,8 @@ class _LinkTests:
         self._links, self._graph = links, adjacency(links)
 
     def refuted(self) -> Iterator[Pair]:
-        pvalues = {link: round(self._pvalue(*link), 12) for link in self._links}
+        found = each(lambda link: round(self._pvalue(*link), 12), self._links)
+        pvalues = dict(zip(self._links, found))
         doubted = [link for link in self._links if pvalues[link] >= self._level]
         for a, b in sorted(doubted, key=pvalues.__getitem__, reverse=True):
             if self._pvalue(a, b) >= self._level:

@@ -1,35 +1,15 @@
-"""What both refined searches share: restarts, and the move that regrows a part of the tree."""
+"""The move that regrows a part of the tree, and the cost of a tree of families."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from typing import TypeVar
+from collections.abc import Iterable
 
 from .._counting import TOLERANCE, Costs
-from .._parallel import Progress
 from ..graph._junction_tree import Cluster
 from .greedy import grow_families
-from .ties import first_least
-
-Tree = TypeVar("Tree")
 
 #: The most variables that are regrown at once. A larger part would only come back as it was.
 MOST_REGROWN = 12
-
-
-def best_climbed(
-    starts: Iterable[Tree],
-    n_starts: int,
-    climb: Callable[[Tree], Tree],
-    cost: Callable[[Tree], float],
-    progress: Progress,
-) -> Tree:
-    """Climb from each start to a local optimum, and return the best. Ties go to the first."""
-    optima = []
-    for start in starts:
-        optima.append(climb(start))
-        progress("refined search", len(optima), n_starts)
-    return optima[first_least([cost(tree) for tree in optima])]
 
 
 def regrow(costs: Costs, k: int, tree: list[Cluster], variable: int) -> list[Cluster] | None:

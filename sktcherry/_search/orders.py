@@ -12,7 +12,8 @@ Friedman, Nachman and Pe'er (1999).
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import accumulate
 from math import inf
 from operator import or_
@@ -69,14 +70,20 @@ def climb_and_widen(parents: Parents, order: Sequence[int], most_tables: float) 
     while True:
         network, before = climb(parents, order, most_tables), list(parents.candidates)
         order = network.order
-        for (*own, child), earlier in zip(network.families, _masks(order)):
-            others = parents.costs.neighbours_of(child).tolist()
-            for given in ((), tuple(own)):
-                paying = parents.best_additions(child, given, others)
+        chosen = {family[-1]: family[:-1] for family in network.families}
+        found = parents.for_each(partial(_paying, parents, chosen), order)
+        for child, earlier, of_child in zip(order, _masks(order), found):
+            for paying in of_child:
                 parents.propose(child, paying[:_PROPOSED])
                 parents.propose(child, [v for v in paying if earlier >> v & 1][:_PROPOSED])
         if parents.candidates == before:
             return network
+
+
+def _paying(parents: Parents, chosen: Mapping[int, Cluster], child: int) -> list[list[int]]:
+    """List the variables that pay as a child's only parent, and as one more beside those chosen."""
+    others = parents.costs.neighbours_of(child).tolist()
+    return [parents.best_additions(child, given, others) for given in ((), chosen[child])]
 
 
 def _move(
@@ -87,13 +94,16 @@ def _move(
     `earlier` has each variable's mask of earlier candidates. It is changed in place, as `order` is.
     """
     others, bit, among = sorted(others, key=order.index), 1 << variable, parents.among
-    # Each other variable that it moves past can no longer have it as a parent.
-    losses = [among(v, earlier[v] | bit).gain - among(v, earlier[v] & ~bit).gain for v in others]
     masks = _masks(others)
-    gains = [  # at each place, up to a constant
-        round(among(variable, mask).gain - lost, 10)
-        for mask, lost in zip(masks, accumulate(losses, initial=0.0))
-    ]
+
+    def gains_of(child: int) -> list[float]:
+        """Each other variable that it moves past can no longer have it as a parent."""
+        allowed = masks if child == variable else [earlier[child] | bit, earlier[child] & ~bit]
+        return [among(child, mask).gain for mask in allowed]
+
+    own, *of_others = parents.for_each(gains_of, [variable, *others])
+    losses = accumulate((with_it - without for with_it, without in of_others), initial=0.0)
+    gains = [round(gain - lost, 10) for gain, lost in zip(own, losses)]  # at each place
     old, new = masks.index(earlier[variable]), gains.index(max(gains))
     if gains[new] <= gains[old] + TOLERANCE:
         return []

@@ -6,13 +6,14 @@ no longer pays. A *mask* has a bit for each variable that is allowed.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from .._counting import Costs
+from .._parallel import Result, each
 from ..graph._junction_tree import Cluster
 from .prune import without
 
@@ -37,10 +38,19 @@ class Parents:
         self._gains: dict[tuple[int, Cluster], dict[int, float]] = {}  # of each further parent
         self._paying: dict[tuple[int, Cluster], tuple[int, list[int]]] = {}
         self._starts: list[dict[Cluster, int]] = [{(): 0} for _ in range(len(costs))]
-        self.n_tables = 0  # counted so far, as a measure of time that is the same on any machine
+        self._n_tables = [0] * len(costs)  # by child
         self.among = cache(self._among)
         self.gain = cache(self._gain)
         self.shrunk = cache(self._without_useless)
+
+    @property
+    def n_tables(self) -> int:
+        """The tables counted so far, as a measure of time that is the same on any machine."""
+        return sum(self._n_tables)
+
+    def for_each(self, function: Callable[[int], Result], children: Sequence[int]) -> list[Result]:
+        """Apply a function that chooses only its child's parents, on threads where that pays."""
+        return list((each if self.costs.suits_threads else map)(function, children))
 
     def propose(self, child: int, parents: Iterable[int]) -> None:
         """Make some links candidates, in both directions."""
@@ -59,7 +69,7 @@ class Parents:
         """Return what one more parent gains, for at least some `others`."""
         gains = self._gains.setdefault((child, parents), {})
         if new := [v for v in others if v not in gains and v not in parents]:
-            self.n_tables += len(new) + _TABLES_A_CALL
+            self._n_tables[child] += len(new) + _TABLES_A_CALL
             measured = self.costs.parent_gains(child, parents, np.array(new)) - self._link_cost
             gains.update(zip(new, measured.round(10).tolist()))
         return gains

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from itertools import chain
 
 import numpy as np
 
 from .._counting import Memo
-from .._parallel import Progress
+from .._parallel import Progress, collect_results, spread
 from ..graph import JunctionTree, embed_in_t_cherry
 from ..graph._junction_tree import Cluster
 from .greedy import grow
-from .local import best_climbed
 from .moves import Climber, tree_cost
 from .ties import first_least
+
+_NANOSECONDS = 1e4  # times d k², a low guess at a climb, since processes take long to start
 
 
 def refined_tree(
@@ -32,9 +32,21 @@ def refined_tree(
     given = [greedy[first_least([cost(tree) for tree in greedy])]]
     if init is not None:
         given.append(_raise_order(costs, k, init))
-    drawn = (JunctionTree(grow(costs, k, [_random_cluster(costs, k, rng)])) for _ in range(effort))
-    climb = partial(Climber(costs, k).climb, rng=rng)
-    return best_climbed(chain(given, drawn), len(given) + effort, climb, cost, progress)
+    tasks = list(zip([*given, *[None] * effort], rng.spawn(len(given) + effort)))
+    work = len(tasks) * len(costs) * k**2 * _NANOSECONDS
+    climbed = spread(partial(_climb, Climber(costs, k), costs, k), tasks, work, holds_gil=True)
+    optima = collect_results(climbed, "refined search", len(tasks), progress)
+    return optima[first_least([cost(tree) for tree in optima])]
+
+
+def _climb(
+    climber: Climber, costs: Memo, k: int, task: tuple[JunctionTree | None, np.random.Generator]
+) -> JunctionTree:
+    """Climb from a tree, or else from one that is grown from a random cluster."""
+    start, rng = task
+    return climber.climb(
+        start or JunctionTree(grow(costs, k, [_random_cluster(costs, k, rng)])), rng=rng
+    )
 
 
 def _raise_order(costs: Memo, k: int, tree: JunctionTree) -> JunctionTree:
