@@ -35,11 +35,12 @@ def draw_effect(fitted: Fitted, positions: list[int], ax: Any, interval: float |
     odds = as_log_odds(fitted.effects.along(positions, [column.n_levels for column in columns]))
     classes = [printable(label) for label in objects(fitted.target.classes)]
     title = f"log-odds of {target}" + (f" = {classes[1]}" if len(classes) == 2 else "")
+    shares = [_row_shares(fitted, j) for j in positions]
     if len(columns) == 1:
         draw = _draw_dots if columns[0].edges is None else _draw_steps
-        shares, odds = _row_shares(fitted, positions[0]), odds.reshape(len(odds), -1)
+        odds = odds.reshape(len(odds), -1)
         margins = _margins(fitted, positions[0], interval)
-        lines = draw(ax, odds, margins, shares, names[0], columns[0])
+        lines = draw(ax, odds, margins, shares[0], names[0], columns[0])
         _note_partners(ax, fitted, positions[0])
         (ax.set_xlabel if is_listed(columns[0]) else ax.set_ylabel)(title, **PLAIN)
         keys = {} if len(classes) == 2 else dict(zip(lines, classes))
@@ -50,10 +51,10 @@ def draw_effect(fitted: Fitted, positions: list[int], ax: Any, interval: float |
         keys[Patch(color=_ROWS)] = "training rows"
         _legend(ax, list(keys), list(keys.values()))
     elif len(classes) == 2:
-        image = _draw_cells(ax, odds, names, columns, cmap="RdBu_r", norm=CenteredNorm())
+        image = _draw_cells(ax, odds, shares, names, columns, cmap="RdBu_r", norm=CenteredNorm())
         ax.figure.colorbar(image, ax=ax).set_label(title, **PLAIN)
     else:
-        _draw_likeliest(ax, odds.argmax(axis=2), names, columns, classes)
+        _draw_likeliest(ax, odds.argmax(axis=2), shares, names, columns, classes)
     return ax
 
 
@@ -61,10 +62,11 @@ def draw_probabilities(values: Array, names: list[str], columns: Sequence[Column
     """Draw one column as bars or a density, and two as a heat map."""
     ax, column = ax or _axes_for(columns), columns[0]
     if len(columns) == 2:
-        image = _draw_cells(ax, values, names, columns, cmap="Blues", vmin=0)
+        shares = [values.sum(axis=1), values.sum(axis=0)]
+        image = _draw_cells(ax, values, shares, names, columns, cmap="Blues", vmin=0)
         ax.figure.colorbar(image, ax=ax).set_label("probability")
     elif column.edges is None:
-        order = shown_order(column, values)
+        order = shown_order(column, values, shares=values)
         levels, heights = (ax.yaxis, ax.xaxis) if is_listed(column) else (ax.xaxis, ax.yaxis)
         (ax.barh if is_listed(column) else ax.bar)(range(len(order)), values[order], color=_BAR)
         label_levels(levels, names[0], column, order)
@@ -159,7 +161,8 @@ def _draw_dots(
     ax: Any, odds: Array, margins: Array | None, shares: Array, name: str, column: Column
 ) -> list[Any]:
     """Draw (levels, lines) values as dots, which are joined if the levels have an order."""
-    order, places = shown_order(column, odds[:, -1]), np.arange(column.n_levels)
+    order = shown_order(column, odds[:, -1], shares)
+    places = np.arange(len(order))
     if is_listed(column):
         _behind(ax, [0, 0, 0.25, 1], sharey=ax).barh(places, shares[order], color=_ROWS)
         label_levels(ax.yaxis, name, column, order)
@@ -204,9 +207,16 @@ def _bands(
 
 
 def _draw_cells(
-    ax: Any, values: Array, names: list[str], columns: Sequence[Column], **style: Any
+    ax: Any,
+    values: Array,
+    shares: list[Array],
+    names: list[str],
+    columns: Sequence[Column],
+    **style: Any,
 ) -> Any:
-    orders = [shown_order(column, values.mean(axis=1 - i)) for i, column in enumerate(columns)]
+    orders = [
+        shown_order(column, values.mean(axis=1 - i), shares[i]) for i, column in enumerate(columns)
+    ]
     cells = values[np.ix_(*orders)].T
     image = ax.imshow(cells, origin="lower", aspect="auto", interpolation="nearest", **style)
     for axis, name, column, order in zip((ax.xaxis, ax.yaxis), names, columns, orders):
@@ -215,12 +225,17 @@ def _draw_cells(
 
 
 def _draw_likeliest(
-    ax: Any, likeliest: Array, names: list[str], columns: Sequence[Column], classes: list[str]
+    ax: Any,
+    likeliest: Array,
+    shares: list[Array],
+    names: list[str],
+    columns: Sequence[Column],
+    classes: list[str],
 ) -> None:
     shown, cells = np.unique(likeliest, return_inverse=True)
     palette = plt.get_cmap("tab10" if len(shown) <= 10 else "turbo", max(len(shown), 10))
     style = {"cmap": palette, "vmin": -0.5, "vmax": palette.N - 0.5}
-    _draw_cells(ax, cells.reshape(likeliest.shape), names, columns, **style)
+    _draw_cells(ax, cells.reshape(likeliest.shape), shares, names, columns, **style)
     _legend(ax, [Patch(color=palette(i)) for i in range(len(shown))], [classes[c] for c in shown])
 
 

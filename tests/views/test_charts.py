@@ -24,11 +24,13 @@ def closed():
 
 
 @pytest.mark.parametrize("draw", [TREE.query("gate").plot, lambda: CLASSIFIER.plot_effect("gate")])
-def test_many_labels_are_all_named_and_none_overlaps(draw):
+def test_the_commonest_of_many_labels_are_named_and_none_overlaps(draw):
     ax = draw()
     ax.figure.canvas.draw()
     labels = ax.get_yticklabels()
-    assert {label.get_text() for label in labels} == set(X.gate)
+    counts, shown = X.gate.value_counts(), [label.get_text() for label in labels]
+    assert len(set(shown)) == 30 and counts[shown].min() >= counts.drop(shown).max()
+    assert ax.get_ylabel() == "gate (the 30 commonest of 70)"
     assert not any(a.overlaps(b) for a, b in pairwise(t.get_window_extent() for t in labels))
 
 
@@ -37,6 +39,16 @@ def test_sorted_bars_keep_their_own_names():
     ax, expected = result.plot(), dict(zip(result.categories[0], result.values))
     widths = [bar.get_width() for bar in ax.patches]
     assert widths == sorted(widths) == [expected[t.get_text()] for t in ax.get_yticklabels()]
+
+
+@pytest.mark.parametrize("days", [2, 200, 700, 5000])
+def test_dates_along_an_effect_do_not_overlap(days):
+    elapsed = np.random.default_rng(0).random(500)
+    dates = pd.DataFrame({"at": pd.Timestamp("2020-01-01") + pd.to_timedelta(days * elapsed, "D")})
+    ax = TCherryClassifier().fit(dates, elapsed > 0.5).plot_effect("at")
+    ax.figure.canvas.draw()
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+    assert len(boxes) >= 3 and not any(a.overlaps(b) for a, b in pairwise(boxes))
 
 
 def test_a_skewed_number_is_spread_over_its_axis_and_the_rows_are_shown():
