@@ -11,10 +11,12 @@ from __future__ import annotations
 
 import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from functools import cached_property, partial
+from multiprocessing.pool import ThreadPool
+from threading import Lock
 from typing import Any, TypeVar
 
 from joblib import cpu_count, effective_n_jobs
@@ -46,11 +48,11 @@ class _Pool:
         self._open: dict[str, Parallel] = {}
 
     @cached_property
-    def threads(self) -> ThreadPoolExecutor:
-        """The helpers of the thread that runs the fit."""
-        helpers = ThreadPoolExecutor(self.n_threads - 1)
-        self.cleanup.callback(helpers.shutdown, cancel_futures=True)
-        return helpers
+    def threads(self) -> ThreadPool:
+        """The helpers of the fit's thread. An executor would stop when the main thread ends."""
+        helpers = ThreadPool(self.n_threads - 1)
+        self.cleanup.callback(helpers.join)
+        return self.cleanup.enter_context(helpers)
 
     def _parallel(self, prefer: str) -> Parallel:
         if prefer not in self._open:
@@ -156,16 +158,21 @@ def each(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[
 
 
 def _shared_with(
-    helpers: ThreadPoolExecutor, function: Callable[[Item], Result], items: Sequence[Item]
+    helpers: ThreadPool, function: Callable[[Item], Result], items: Sequence[Item]
 ) -> list[Result]:
     """Work from the first item on, while the helpers work from the last."""
     # The copy carries NumPy's error state along.
     steps = [partial(copy_context().run, _alone, function, item) for item in items]
-    futures = [helpers.submit(step) for step in steps[:0:-1]][::-1]
-    results = [steps[0]()]
-    for step, future in zip(steps[1:], futures):
-        results.append(step() if future.cancel() else future.result())
-    return results
+    claims = [Lock() for _ in items]  # whoever gets one runs its step
+
+    def help_with(i: int) -> Any:
+        return steps[i]() if claims[i].acquire(blocking=False) else None
+
+    offered = {i: helpers.apply_async(help_with, [i]) for i in range(len(items) - 1, 0, -1)}
+    return [
+        step() if claims[i].acquire(blocking=False) else offered[i].get()
+        for i, step in enumerate(steps)
+    ]
 
 
 def _alone(function: Callable[[Any], Result], item: Any) -> Result:

@@ -25,7 +25,7 @@ def test_supervised_cuts_can_isolate_one_value():
 def test_a_huge_integer_falls_into_an_outer_bin():
     model = TCherryJunctionTree(1, n_bins=3).fit(np.arange(300)[:, None])
     (column,) = model._fitted.encoder.columns
-    codes = [column._bin(np.array([value], object))[0] for value in (-(10**30), 10**30)]
+    codes = [column.bins_of(np.array([value], object))[0] for value in (-(10**30), 10**30)]
     assert codes == [0, 2]
 
 
