@@ -62,7 +62,6 @@ def trees(options):
 def classifier(options):
     header("The classifier", "tables", "ours (s)", "HistGradientBoosting (s)", "ratio")
     suites = {
-        "seven mixed": [boosting.split(options.data / "mixed", n)[::2] for n in boosting.SEVEN],
         "35 numeric": [tables[::2] for _, tables in boosting.numeric_splits(options.data)],
         "digits": [load_digits(return_X_y=True, as_frame=True)],
     }

@@ -11,7 +11,7 @@ from ._estimators.selector import TCherrySelector
 from ._inference import EffectTable, Explanation, QueryResult, RelevanceTable
 from ._kernels import active_kernel
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "EffectTable",

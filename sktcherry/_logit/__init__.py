@@ -1,6 +1,5 @@
 """A logistic model of tables, each of which has a probability of being there."""
 
-from .basis import WIDEST_BASIS
 from .blocks import RowBlocks
 from .descent import minimize
 from .design import MAX_TERM_CELLS, Design
@@ -14,7 +13,6 @@ from .terms import Term, Terms
 
 __all__ = [
     "MAX_TERM_CELLS",
-    "WIDEST_BASIS",
     "Design",
     "Direction",
     "Estimate",

@@ -25,7 +25,7 @@ from .rounding import from_steps, round_tables, to_steps
 from .shrinkage import choose_shrinkages
 from .smoothing import SMOOTHINGS, Smoother, SufficientStatistics
 from .strengths import corrected_information, link_strengths
-from .structure import Grids, Structure, align, by_entropy
+from .structure import Structure, align, by_entropy
 from .terms import TermTable, centre_terms, intercept_of, terms_in_tree
 
 __all__ = [
@@ -40,7 +40,6 @@ __all__ = [
     "ClassModel",
     "Effects",
     "Gaussian",
-    "Grids",
     "Mixture",
     "Network",
     "QueryTooLargeError",

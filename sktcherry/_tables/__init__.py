@@ -5,7 +5,7 @@ from .containers import as_output, build_table, read_table, read_vector
 from .integers import Integers, IntegerTally, as_integers, tally_integers
 from .names import Names, brief, is_collection
 from .object_forms import PeriodForm, TimeForm
-from .spellings import Spellings, case_twins, loose, tidy, with_one_spelling, without_twins
+from .spellings import Spellings, case_twins, loose, with_one_spelling, without_twins
 from .table import Schema, Table, with_only_levels
 from .text import Form, TextForm, is_plain_stray, read_later_column, read_training_column
 from .text_dates import DateForm, offset_in
@@ -57,7 +57,6 @@ __all__ = [
     "read_vector",
     "reindex",
     "tally_integers",
-    "tidy",
     "utc_times",
     "with_one_spelling",
     "with_only_levels",
