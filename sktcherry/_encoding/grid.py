@@ -39,11 +39,13 @@ class Grid:
         """Return the positions of values of any comparable dtype, not rounded."""
         origin = self.origin
         if origin.dtype.kind in "Mm":
-            converted = values.astype(origin.dtype)
-            distances = _difference(converted.view(np.int64), origin.view(np.int64))
-            if np.can_cast(values.dtype, origin.dtype):  # a far date overflows a finer unit
-                lost = converted.astype(values.dtype) != values
-                distances[lost] = np.sign(values[lost].view(np.int64)) * 2.0**65
+            ticks, reach = values.view(np.int64), np.iinfo(np.int64).max
+            if np.can_cast(values.dtype, origin.dtype):  # a far date would overflow a finer unit
+                reach = np.array([reach]).view(origin.dtype).astype(values.dtype).view(np.int64)[0]
+            fits = (-reach <= ticks) & (ticks <= reach)
+            converted = values[fits].astype(origin.dtype)
+            distances = np.sign(ticks) * 2.0**65
+            distances[fits] = _difference(converted.view(np.int64), origin.view(np.int64))
         elif origin.dtype.kind in "iu" and values.dtype.kind in "iu":
             distances = _difference(values, origin)
         else:

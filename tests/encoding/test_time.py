@@ -59,7 +59,8 @@ def test_times_of_day_and_periods_are_ordered(make):
 
 @pytest.mark.parametrize("placeholder", ["0001-01-01", "9999-12-31"])
 def test_a_placeholder_date_comes_back_and_is_named(placeholder):
-    days = [*(np.datetime64("2001-01-01") + MINUTES).astype(str).tolist(), *[placeholder] * 150]
+    ordinary = np.datetime64("2001-01-01") + MINUTES.astype("m8[D]")
+    days = [*ordinary.astype(str).tolist(), *[placeholder] * 150]
     with pytest.warns(UserWarning, match=f"{placeholder} lies far"):
         model = TCherryJunctionTree().fit(pd.DataFrame({"until": days}))
     drawn = model.sample(2000, random_state=0).until
